@@ -21,9 +21,45 @@ CRC_BYTES = 4
 
 
 @dataclass(frozen=True)
+class Numerology:
+    """The time and frequency grid of a frame. Pilots fill whole OFDM symbols."""
+
+    spacing_hz: float
+    prefix_seconds: float
+    symbols: int
+    pilots: tuple[int, ...]  # the numbers of the pilot symbols
+
+    @property
+    def symbol_seconds(self) -> float:
+        """With the prefix."""
+        return 1 / self.spacing_hz + self.prefix_seconds
+
+    @property
+    def frame_seconds(self) -> float:
+        return self.symbols * self.symbol_seconds
+
+    @functools.cached_property
+    def pilot_symbols(self) -> NDArray[np.intp]:
+        return np.array(self.pilots)
+
+    @functools.cached_property
+    def data_symbols(self) -> NDArray[np.intp]:
+        return np.delete(np.arange(self.symbols), self.pilots)
+
+    @functools.cached_property
+    def symbol_times(self) -> NDArray[np.float64]:
+        """Seconds from the middle symbol."""
+        return (np.arange(self.symbols) - self.symbols // 2) * self.symbol_seconds
+
+
+WAVEFORM_1 = Numerology(62.5, 0.004, 41, (0, 6, 11, 17, 23, 29, 34, 40))
+
+
+@dataclass(frozen=True)
 class Layout:
     """Sizes that follow from a profile."""
 
+    numerology: Numerology
     antennas: int
     users: int
     sample_rate: int
@@ -44,7 +80,8 @@ class Layout:
 
     @property
     def frequencies(self) -> NDArray[np.float64]:
-        return subcarrier_frequencies(self.subcarriers)
+        """Each subcarrier's offset from the carrier in hertz, lowest first."""
+        return (np.arange(self.subcarriers) - self.subcarriers // 2) * self.numerology.spacing_hz
 
 
 def subcarrier_frequencies(count: int) -> NDArray[np.float64]:
@@ -67,6 +104,7 @@ def layout_of(profile: Profile) -> Layout:
     if payload_bytes < 1:
         raise InputError("code.information leaves no room for a payload; give 88 bits or more")
     return Layout(
+        numerology=WAVEFORM_1,
         antennas=profile.array.antennas,
         users=waveform.users,
         sample_rate=waveform.sample_rate,
