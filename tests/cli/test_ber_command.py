@@ -13,7 +13,8 @@ from pathlib import Path
 import pytest
 from gnuradio.bstr import load_profile, phy
 from gnuradio.bstr.cli.main import main
-from gnuradio.bstr.sim import Sweep, cluster, run_sweep, workers
+from gnuradio.bstr.sim import Sweep, run_sweep
+from gnuradio.bstr.sim.sweeps import cluster, workers
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 PLUGIN = ["--plugin", str(EXAMPLES / "plug_in_detector.py")]

@@ -15,10 +15,11 @@ from gnuradio.bstr.phy.receiver import Receiver
 from gnuradio.bstr.phy.sync.synchroniser import FrameSynchroniser
 from gnuradio.bstr.phy.transmitter import Transmitter
 from gnuradio.bstr.phy.waveform.packets import random_packets
-from gnuradio.bstr.sim import ArrayStream, Channel, ChannelSettings, Impairments, statistics
-from gnuradio.bstr.sim.array_faults import ArrayFaults
-from gnuradio.bstr.sim.reference import Reference
-from gnuradio.bstr.sim.settings import complex_normal
+from gnuradio.bstr.sim import ArrayStream, Channel, ChannelSettings, Impairments
+from gnuradio.bstr.sim.channel.array_faults import ArrayFaults
+from gnuradio.bstr.sim.channel.reference import Reference
+from gnuradio.bstr.sim.channel.settings import complex_normal
+from gnuradio.bstr.sim.sweeps import statistics
 
 
 def lost(profile, samples, words, calibration=None):

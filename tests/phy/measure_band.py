@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from band_support import Scene
 from gnuradio.bstr.phy import load_profile
-from gnuradio.bstr.sim import statistics
-from gnuradio.bstr.sim.conditions import WATTERSON
-from gnuradio.bstr.sim.settings import complex_normal
+from gnuradio.bstr.sim.channel.conditions import WATTERSON
+from gnuradio.bstr.sim.channel.settings import complex_normal
+from gnuradio.bstr.sim.sweeps import statistics
 
 FT8 = Path(__file__).parents[3] / "shared/samples/ft8_hf_audio/test_01.wav"
 SHORT = {"lead_in_s": 0.01}

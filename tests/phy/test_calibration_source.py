@@ -8,7 +8,7 @@ from gnuradio.bstr.phy import load_profile
 from gnuradio.bstr.phy.antennas.calibration_source import measure_source
 from gnuradio.bstr.phy.waveform.layout import layout_of
 from gnuradio.bstr.sim import Impairments
-from gnuradio.bstr.sim.reference import Reference
+from gnuradio.bstr.sim.channel.reference import Reference
 
 SMALL = load_profile("small")
 LAYOUT = layout_of(SMALL)

@@ -8,10 +8,10 @@ import scipy.io.wavfile
 import scipy.stats
 from gnuradio.bstr import InputError, load_profile
 from gnuradio.bstr.sim import ArrayStream, Channel, ChannelSettings, Impairments
-from gnuradio.bstr.sim.conditions import WATTERSON
-from gnuradio.bstr.sim.fading import Fading
-from gnuradio.bstr.sim.reference import Reference
-from gnuradio.bstr.sim.settings import complex_normal, random_stream
+from gnuradio.bstr.sim.channel.conditions import WATTERSON
+from gnuradio.bstr.sim.channel.fading import Fading
+from gnuradio.bstr.sim.channel.reference import Reference
+from gnuradio.bstr.sim.channel.settings import complex_normal, random_stream
 
 SMALL, PAPER = load_profile("small"), load_profile("paper")
 FT8 = Path(__file__).parents[3] / "shared/samples/ft8_hf_audio/test_01.wav"

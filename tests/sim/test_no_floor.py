@@ -1,5 +1,5 @@
-from gnuradio.bstr.sim import experiments
-from gnuradio.bstr.sim.trial import run_trial
+from gnuradio.bstr.sim.paper import experiments
+from gnuradio.bstr.sim.sweeps.trial import run_trial
 
 
 def test_a_faint_path_beside_a_far_stronger_user_is_found():

@@ -5,10 +5,11 @@ import json
 import pytest
 from gnuradio.bstr import load_profile
 from gnuradio.bstr.cli.main import main
-from gnuradio.bstr.sim import Sweep, claims, paper_plots
-from gnuradio.bstr.sim.measurements import gaps_to_mmse
-from gnuradio.bstr.sim.results import Results
-from gnuradio.bstr.sim.trial import Counts
+from gnuradio.bstr.sim import Sweep
+from gnuradio.bstr.sim.paper import claims, paper_plots
+from gnuradio.bstr.sim.paper.measurements import gaps_to_mmse
+from gnuradio.bstr.sim.sweeps.results import Results
+from gnuradio.bstr.sim.sweeps.trial import Counts
 
 
 def test_theorem_1_the_gap_to_mmse_shrinks_as_the_array_grows():

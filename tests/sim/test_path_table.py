@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio.bstr import InputError, load_profile
 from gnuradio.bstr.sim import Channel, ChannelSettings
-from gnuradio.bstr.sim.path_table import read_path_table
+from gnuradio.bstr.sim.channel.path_table import read_path_table
 
 PLAIN = "site,elevation_deg,delay_ms,loss_db\nKöln,12.5,6.125,130\nKöln,30,7.5,140\n"
 GERMAN = PLAIN.replace(",", ";").replace(".", ",")

@@ -9,8 +9,8 @@ from gnuradio.bstr.phy.transmitter import Transmitter
 from gnuradio.bstr.phy.waveform.packets import random_packets
 from gnuradio.bstr.phy.waveform.qam import soft_demap
 from gnuradio.bstr.sim import Channel, ChannelSettings, FrameSpectrum
-from gnuradio.bstr.sim.bound import Bound
-from gnuradio.bstr.sim.statistics import crossings, estimate, interval, snr_at
+from gnuradio.bstr.sim.sweeps.bound import Bound
+from gnuradio.bstr.sim.sweeps.statistics import crossings, estimate, interval, snr_at
 
 
 @pytest.mark.parametrize("draws, rate", [(3, 0.1), (10, 0.02), (40, 0.002)])

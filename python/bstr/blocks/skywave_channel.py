@@ -12,9 +12,9 @@ from gnuradio import gr
 from ..errors import InputError
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
-from ..sim.channel import Channel
-from ..sim.settings import ChannelSettings, Impairments
-from ..sim.time_domain import ArrayStream
+from ..sim.channel.channel import Channel
+from ..sim.channel.settings import ChannelSettings, Impairments
+from ..sim.channel.time_domain import ArrayStream
 from ..textfile import suggestion
 from ._guard import WORK_DONE, guarded
 

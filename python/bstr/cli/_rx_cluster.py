@@ -23,7 +23,7 @@ from ..phy.report import FrameReport
 from ..phy.waveform.layout import Layout, layout_of
 from ..phy.waveform.packets import Packets
 from ..recordings import Recording
-from ..sim.cluster import connect
+from ..sim.sweeps.cluster import connect
 from ._inputs import open_input
 from ._plugins import load_plugins
 from ._progress import Progress

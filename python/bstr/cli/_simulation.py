@@ -5,8 +5,8 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
-from ..sim.conditions import CONDITIONS
-from ..sim.settings import ChannelSettings, Impairments
+from ..sim.channel.conditions import CONDITIONS
+from ..sim.channel.settings import ChannelSettings, Impairments
 
 _UNITS = {"db": "DB", "hz": "HZ", "s": "S", "ms": "MS", "ns": "NS", "ppm": "PPM"}
 

@@ -12,7 +12,7 @@ from ..phy.codes import make_code
 from ..phy.codes.benchmark import ldpc_mbit_per_s
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
-from ..sim import speed
+from ..sim.paper import speed
 from ._progress import Progress
 
 _DETECTORS = ("wbstr", "mmse")

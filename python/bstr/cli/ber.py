@@ -9,11 +9,11 @@ from typing import Any
 
 from ..phy.profile import DECODERS, WINDOWS, Profile
 from ..phy.profile_file import load_profile
-from ..sim.results import FILES, Results, title_of
-from ..sim.runner import run_sweep
-from ..sim.settings import Impairments
-from ..sim.statistics import decibels
-from ..sim.sweep import BOUND, CSI, MAX_POINTS, Sweep, parse_setting
+from ..sim.channel.settings import Impairments
+from ..sim.sweeps.results import FILES, Results, title_of
+from ..sim.sweeps.runner import run_sweep
+from ..sim.sweeps.statistics import decibels
+from ..sim.sweeps.sweep import BOUND, CSI, MAX_POINTS, Sweep, parse_setting
 from ._plugins import add_plugin_argument, load_plugins
 from ._progress import Progress
 from ._simulation import (

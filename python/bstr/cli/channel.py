@@ -18,10 +18,10 @@ from ..phy.profile_file import load_profile
 from ..phy.waveform.layout import PREFIX_SECONDS, Layout, layout_of
 from ..recordings import Recording, SigmfWriter, open_recording
 from ..recordings.sigmf_reader import DATA, base_name
-from ..sim.channel import Channel
-from ..sim.reference import Reference
-from ..sim.settings import ChannelSettings, Impairments, checked_number
-from ..sim.time_domain import ArrayStream
+from ..sim.channel.channel import Channel
+from ..sim.channel.reference import Reference
+from ..sim.channel.settings import ChannelSettings, Impairments, checked_number
+from ..sim.channel.time_domain import ArrayStream
 from ._progress import Progress
 from ._simulation import add_simulation_arguments, given, simulation_of
 

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..sim import experiments, measurements, paper_plots
-from ..sim.claims import judge
-from ..sim.journal import NAME as JOURNAL
-from ..sim.results import Results, write_whole
-from ..sim.runner import run_sweep
-from ..sim.settings import checked_number
+from ..sim.channel.settings import checked_number
+from ..sim.paper import experiments, measurements, paper_plots
+from ..sim.paper.claims import judge
+from ..sim.sweeps.journal import NAME as JOURNAL
+from ..sim.sweeps.results import Results, write_whole
+from ..sim.sweeps.runner import run_sweep
 from ._progress import Progress
 from ._simulation import add_worker_arguments
 

@@ -3,13 +3,13 @@
 from .. import _lazy
 
 _HOMES = {
-    "ArrayStream": "time_domain",
-    "Channel": "channel",
-    "ChannelSettings": "settings",
-    "FrameSpectrum": "frequency_domain",
-    "Impairments": "settings",
-    "Sweep": "sweep",
-    "run_sweep": "runner",
+    "ArrayStream": "channel.time_domain",
+    "Channel": "channel.channel",
+    "ChannelSettings": "channel.settings",
+    "FrameSpectrum": "channel.frequency_domain",
+    "Impairments": "channel.settings",
+    "Sweep": "sweeps.sweep",
+    "run_sweep": "sweeps.runner",
 }
 __all__ = list(_HOMES)
 __getattr__ = _lazy.loader(__name__, _HOMES)

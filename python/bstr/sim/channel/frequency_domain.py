@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..phy.estimation.channel import PathChannel
-from ..phy.waveform.layout import FRAME_SECONDS, PREFIX_SECONDS, SYMBOL_SECONDS, SYMBOLS
+from ...errors import InputError
+from ...phy.estimation.channel import PathChannel
+from ...phy.waveform.layout import FRAME_SECONDS, PREFIX_SECONDS, SYMBOL_SECONDS, SYMBOLS
 from .channel import Channel
 from .plane_waves import PlaneWaves, phasor
 from .settings import complex_normal, random_stream

@@ -5,7 +5,7 @@ import scipy.fft
 import scipy.sparse
 from numpy.typing import NDArray
 
-from ..phy.waveform.layout import Layout
+from ...phy.waveform.layout import Layout
 
 _WIDTH = 6  # grid points that a wave is spread over; the error is about 1e-5
 

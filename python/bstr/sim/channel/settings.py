@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..textfile import suggestion
+from ...errors import InputError
+from ...textfile import suggestion
 
 PLACEMENTS = ("spread", "clustered", "random")
 

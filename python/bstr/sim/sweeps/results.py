@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..phy.waveform.layout import layout_of
+from ...phy.waveform.layout import layout_of
 from .journal import describe
 from .statistics import TARGET, Estimate, crossings, estimate, interval
 from .sweep import Sweep

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ..phy.detection import complexity
-from ..phy.detection.detectors import detect
-from ..phy.frame import Frame
-from ..phy.profile import Profile
-from ..phy.profile_file import load_profile
-from ..phy.receiver import BeamTransform, SisoDetector, Window
-from ..phy.transforms.windows import gamma, window_taps
-from ..phy.waveform.layout import SYMBOLS, layout_of
-from .channel import Channel
-from .frequency_domain import FrameSpectrum, noise_variance
-from .settings import ChannelSettings, complex_normal, random_stream
+from ...phy.detection import complexity
+from ...phy.detection.detectors import detect
+from ...phy.frame import Frame
+from ...phy.profile import Profile
+from ...phy.profile_file import load_profile
+from ...phy.receiver import BeamTransform, SisoDetector, Window
+from ...phy.transforms.windows import gamma, window_taps
+from ...phy.waveform.layout import SYMBOLS, layout_of
+from ..channel.channel import Channel
+from ..channel.frequency_domain import FrameSpectrum, noise_variance
+from ..channel.settings import ChannelSettings, complex_normal, random_stream
 
 _SNR_DB = 16.0
 _PASSES = {"mmse": 3, "bstr": 3, "wbstr-grid": 3, "wbstr": 3, "bsd": 1, "slepian": 1}

@@ -13,10 +13,10 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
-from ..phy.detection import detectors
-from ..phy.waveform.layout import SYMBOLS, layout_of
+from ...phy.detection import detectors
+from ...phy.waveform.layout import SYMBOLS, layout_of
+from ..channel.settings import checked_number
 from .cluster import connect
-from .settings import checked_number
 from .sweep import Sweep
 from .trial import Counts, Point, run_trial
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ..phy.profile import Profile
+from ...phy.profile import Profile
 from .channel import Channel
 from .fading import Fading
 from .interference import Station, steady, white_noise

@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from .. import __version__
-from ..errors import InputError
+from ... import __version__
+from ...errors import InputError
 
 _CONNECT_SECONDS = 10
 

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..phy.frame import Frame
-from ..phy.receiver import Receiver
-from ..phy.sync.synchroniser import FrameSynchroniser
-from ..phy.transmitter import Transmitter
-from ..phy.waveform.packets import Packets, random_packets
+from ...phy.frame import Frame
+from ...phy.receiver import Receiver
+from ...phy.sync.synchroniser import FrameSynchroniser
+from ...phy.transmitter import Transmitter
+from ...phy.waveform.packets import Packets, random_packets
+from ..channel.channel import Channel
+from ..channel.frequency_domain import FrameSpectrum, noise_variance
+from ..channel.settings import random_stream
+from ..channel.time_domain import ArrayStream
 from .bound import Bound
-from .channel import Channel
-from .frequency_domain import FrameSpectrum, noise_variance
-from .settings import random_stream
 from .sweep import BOUND, Curve, Sweep
-from .time_domain import ArrayStream
 
 Point = tuple[float, str]  # SNR and detector
 _ONES = np.array([value.bit_count() for value in range(256)], np.uint8)

@@ -7,8 +7,8 @@ import scipy.fft
 import scipy.special
 from numpy.typing import NDArray
 
-from ..phy.profile import SUBCARRIER_SPACING_HZ
-from ..phy.waveform.layout import Layout
+from ...phy.profile import SUBCARRIER_SPACING_HZ
+from ...phy.waveform.layout import Layout
 from .plane_waves import PlaneWaves, phasor
 
 _SIZE = 1024

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..phy.waveform.layout import PREFIX_SECONDS
-from ..textfile import suggestion
+from ...errors import InputError
+from ...phy.waveform.layout import PREFIX_SECONDS
+from ...textfile import suggestion
 from .path_table import Condition, Modes, read_path_table
 
 RAY_TRACED = ("winter", "summer", "spring")

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..phy.profile import Profile
-from ..phy.profile_file import load_profile
-from ..phy.waveform.layout import layout_of
-from .settings import ChannelSettings
-from .sweep import BOUND, Sweep
+from ...phy.profile import Profile
+from ...phy.profile_file import load_profile
+from ...phy.waveform.layout import layout_of
+from ..channel.settings import ChannelSettings
+from ..sweeps.sweep import BOUND, Sweep
 
 # The profile has our additions off, so that a bare name is a receiver of the paper.
 PAPER, PRINTED = "wbstr-grid", "wbstr-printed"

@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ...errors import InputError
 
 _MAX_BYTES = 256 << 20
 _LOW_HZ, _HIGH_HZ, _RATE = 100, 3000, 4000

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .. import phy
-from ..errors import InputError
-from ..phy.codes import make_code
-from ..phy.profile import Profile, ReceiverSettings
-from ..phy.waveform.layout import layout_of
-from ..textfile import suggestion
-from .channel import Channel
-from .settings import (
+from ... import phy
+from ...errors import InputError
+from ...phy.codes import make_code
+from ...phy.profile import Profile, ReceiverSettings
+from ...phy.waveform.layout import layout_of
+from ...textfile import suggestion
+from ..channel.channel import Channel
+from ..channel.settings import (
     CLEAN,
     DEFAULT_CHANNEL,
     ChannelSettings,
@@ -21,7 +21,7 @@ from .settings import (
     checked_number,
     random_stream,
 )
-from .time_domain import ArrayStream
+from ..channel.time_domain import ArrayStream
 
 BOUND = "bound"
 CSI = ("true", "estimated")

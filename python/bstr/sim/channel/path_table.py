@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..textfile import read_text, suggestion
+from ...errors import InputError
+from ...textfile import read_text, suggestion
 
 FORMAT = 1
 MAX_PATHS = 64  # a user

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..phy.profile import Profile
-from ..phy.waveform.layout import FRAME_SECONDS, Layout, layout_of
+from ...errors import InputError
+from ...phy.profile import Profile
+from ...phy.waveform.layout import FRAME_SECONDS, Layout, layout_of
 from .conditions import load_condition
 from .fading import Fading
 from .settings import (

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..sweeps.results import Results
+from ..sweeps.statistics import TARGET, decibels
 from .experiments import (
     COARSE,
     ESTIMATED,
@@ -18,8 +20,6 @@ from .experiments import (
     PAPER,
     PRINTED,
 )
-from .results import Results
-from .statistics import TARGET, decibels
 
 # From worst to best. "Probably" means that the 95 % interval reaches the other side, or is missing.
 VERDICTS = ("does not hold", "probably not", "undecided", "probably holds", "holds")

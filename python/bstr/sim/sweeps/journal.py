@@ -10,9 +10,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
-from ..errors import InputError
-from .conditions import CONDITIONS
+from ... import __version__
+from ...errors import InputError
+from ..channel.conditions import CONDITIONS
 from .sweep import Sweep
 from .trial import Counts, Point
 from .workers import plug_ins

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..sweeps.plots import COLOURS, draw_rates, finish, new_figure, plot_sweep
+from ..sweeps.results import Results, title_of
+from ..sweeps.sweep import BOUND
 from .experiments import COARSE, EXACT, HANN, KAISER, NAMES, PAPER
-from .plots import COLOURS, draw_rates, finish, new_figure, plot_sweep
-from .results import Results, title_of
-from .sweep import BOUND
 
 _CURVES = ("16qam", "4qam", "spring", "clustered")
 FILES = (*(f"{name}.png" for name in _CURVES), "windows.png", "gamma.png", "costs.png")

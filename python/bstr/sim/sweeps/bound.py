@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ..phy.codes import LLR_SCALE, make_code
-from ..phy.profile import Profile
-from ..phy.waveform.layout import DATA_SYMBOLS, layout_of
-from ..phy.waveform.qam import constellation, labels
-from ..phy.waveform.sequences import rotations
-from .frequency_domain import FrameSpectrum, noise_variance
+from ...phy.codes import LLR_SCALE, make_code
+from ...phy.profile import Profile
+from ...phy.waveform.layout import DATA_SYMBOLS, layout_of
+from ...phy.waveform.qam import constellation, labels
+from ...phy.waveform.sequences import rotations
+from ..channel.frequency_domain import FrameSpectrum, noise_variance
 
 _WORDS = 64  # at a time, which stay in cache
 

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ..phy import buffers
-from ..phy.detection import demapper
-from ..phy.detection.group_detector import GroupDetector
-from ..phy.detection.groups import Plan
-from ..phy.detection.plans import basis_for, taps_for
-from ..phy.estimation.noise import Noise
-from ..phy.profile import Profile
-from ..phy.receiver import BeamTransform, ChannelEstimator, Decoder, Demodulator, SisoDetector
-from ..phy.sync.synchroniser import FrameSynchroniser
-from ..phy.transmitter import Transmitter
-from ..phy.waveform.layout import DATA_SYMBOLS, FRAME_SECONDS, layout_of
-from ..phy.waveform.packets import random_packets
-from . import ArrayStream, Channel, ChannelSettings, FrameSpectrum
+from ...phy import buffers
+from ...phy.detection import demapper
+from ...phy.detection.group_detector import GroupDetector
+from ...phy.detection.groups import Plan
+from ...phy.detection.plans import basis_for, taps_for
+from ...phy.estimation.noise import Noise
+from ...phy.profile import Profile
+from ...phy.receiver import BeamTransform, ChannelEstimator, Decoder, Demodulator, SisoDetector
+from ...phy.sync.synchroniser import FrameSynchroniser
+from ...phy.transmitter import Transmitter
+from ...phy.waveform.layout import DATA_SYMBOLS, FRAME_SECONDS, layout_of
+from ...phy.waveform.packets import random_packets
+from .. import ArrayStream, Channel, ChannelSettings, FrameSpectrum
 
 PASSES = 3
 _MOST_STATISTICS = 2 << 30  # bytes; past this the detector is timed on fewer symbols

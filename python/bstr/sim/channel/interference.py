@@ -11,7 +11,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from ..phy.waveform.layout import Layout
+from ...phy.waveform.layout import Layout
 from .audio import read_sideband
 from .plane_waves import phasor, steering
 from .propagation import front_end

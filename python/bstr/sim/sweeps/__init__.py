@@ -1,0 +1,1 @@
+"""Error rates against SNR: trials, their statistics, the journal and the workers."""
