@@ -207,10 +207,10 @@ def test_a_plug_in_detector_is_chosen_by_name(scene):
 STUCK = """
 import time
 from gnuradio.bstr.blocks import frame_sync
-from gnuradio.bstr.cli import _rx_graph
+from gnuradio.bstr.reception import graph
 from gnuradio.bstr.phy import register_detector
 
-frame_sync._STUCK_SECONDS = _rx_graph._STOP_SECONDS = 0.5
+frame_sync._STUCK_SECONDS = graph._STOP_SECONDS = 0.5
 register_detector("stuck", lambda *_: time.sleep(1000))
 """
 

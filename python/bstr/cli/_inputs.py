@@ -5,8 +5,10 @@ import re
 
 from ..errors import InputError
 from ..phy.profile import Profile
-from ..recordings import Recording, open_for_profile
+from ..reception.inputs import InputOptions
+from ..recordings import Recording
 from ..recordings.fitting import parse_antennas
+from ._options import options_of
 
 _QUANTITY = re.compile(r"(.*?)\s*([kKMG]?)(?:Hz|hz|S/s|[sS]ps)?")
 _PREFIXES = {"": "", "k": "e3", "K": "e3", "M": "e6", "G": "e9"}
@@ -54,17 +56,7 @@ def add_input_arguments(parser: argparse.ArgumentParser, required: bool = False)
 
 def open_input(arguments: argparse.Namespace, profile: Profile) -> Recording:
     """The recording that the arguments name, with the profile's antennas, rate and centre."""
-    return open_for_profile(
-        profile,
-        arguments.recordings,
-        arguments.format,
-        arguments.channels,
-        arguments.sample_rate,
-        arguments.centre,
-        arguments.antennas,
-        arguments.reverse,
-        arguments.swap_iq,
-    )
+    return options_of(InputOptions, arguments).open(profile)
 
 
 def _quantity(text: str) -> float:

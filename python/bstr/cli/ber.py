@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from .._plugins import load_plugins
 from ..phy.profile import DECODERS, WINDOWS, Profile
 from ..phy.profile_file import load_profile
 from ..sim.channel.settings import Impairments
@@ -14,7 +15,7 @@ from ..sim.sweeps.results import FILES, Results, title_of
 from ..sim.sweeps.runner import run_sweep
 from ..sim.sweeps.statistics import decibels
 from ..sim.sweeps.sweep import BOUND, CSI, MAX_POINTS, Sweep, parse_setting
-from ._plugins import add_plugin_argument, load_plugins
+from ._options import add_plugin_argument
 from ._progress import Progress
 from ._simulation import (
     add_simulation_arguments,

@@ -15,11 +15,13 @@ from ..blocks.skywave_channel import skywave_channel
 from ..blocks.transmitter import transmitter
 from ..phy.waveform.layout import Layout, layout_of
 from ..phy.waveform.packets import Packets
+from ..reception.collector import Collector
+from ..reception.graph import Graph
+from ..reception.signals import noting_signals
 from ..sim.picture import save_picture
 from ._progress import Progress
-from ._rx_graph import Graph, noting_signals
 from ._rx_table import print_report, print_warnings
-from .rx import Collector, add_receiver_arguments, checked_picture, failed, profile_of
+from .rx import add_receiver_arguments, checked_picture, failed, profile_of
 from .tx import check_seconds
 
 

@@ -4,27 +4,31 @@ import argparse
 import errno
 import json
 import sys
-import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from .._plugins import load_plugins
 from ..blocks._guard import BlockFailure, print_failure
-from ..blocks._messages import Result
 from ..blocks._results import Outcome, Results, check_output
 from ..blocks._stage import chosen
-from ..blocks.recording_source import recording_source
 from ..errors import InputError
 from ..phy.detection.detectors import check_detector
 from ..phy.profile import DECODERS, WINDOWS, Profile
 from ..phy.profile_file import load_profile
+from ..reception.collector import Collector
+from ..reception.diagnosis import diagnosis_of
+from ..reception.inputs import InputOptions
+from ..reception.live_input import Live
+from ..reception.live_options import LiveOptions
+from ..reception.local import decode_here
+from ..reception.signals import noting_signals
 from ..recordings import Recording
-from ..sim.picture import Summary, check_picture_path, save_picture
-from ._inputs import add_input_arguments, open_input
-from ._live import add_live_arguments, open_live
-from ._plugins import add_plugin_argument, load_plugins
+from ..sim.picture import check_picture_path, save_picture
+from ._inputs import add_input_arguments
+from ._live import add_live_arguments, print_at_once
+from ._options import add_plugin_argument, options_of
 from ._progress import Progress
-from ._rx_graph import Graph, noting_signals
 from ._rx_table import print_report, print_warnings
 from .tx import check_apart
 
@@ -71,29 +75,6 @@ def profile_of(arguments: argparse.Namespace) -> Profile:
     return profile
 
 
-class Collector:
-    """Writes each frame's result, and keeps what the picture and the progress line show."""
-
-    def __init__(self, results: Results) -> None:
-        results.check()  # before any slow work
-        self.results, self.summary, self._packets = results, Summary(), 0
-
-    def take(self, result: Result) -> None:
-        self.add(result.report, result.packets, result.dropped_before, since(result))
-
-    def add(self, report: Any, packets: Any, dropped_before: int, latency: float) -> None:
-        self.results.add(report, packets, dropped_before, latency)
-        self.summary.add(report, dropped_before)
-        self._packets += len(packets)
-
-    def status(self) -> str:
-        return f"{self.results.tally.frames} frames, {self._packets} packets"
-
-
-def since(result: Result) -> float:
-    return time.monotonic() - result.arrived
-
-
 def run(arguments: argparse.Namespace) -> int:
     profile = profile_of(arguments)
     collector = Collector(Results(arguments.out, profile, arguments.force))
@@ -104,29 +85,25 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(
             "--scheduler only splits recordings; leave out --source, --record, --publish"
         )
-    with open_live(arguments, profile) as live:
+    given = options_of(InputOptions, arguments)
+    with Live(profile, options_of(LiveOptions, arguments), given, print_at_once) as live:
         if live.source is None and not arguments.recordings:
             raise InputError("nothing to decode; name a recording, or give --source")
-        recording = open_input(arguments, profile) if live.source is None else None
+        recording = given.open(profile) if live.source is None else None
         known = list(recording.warnings) if recording else []
         inputs = [Path(arguments.calibration)] if arguments.calibration else []
         check_apart(inputs + (recording.files if recording else []), outputs)
         print_warnings("rx", known)
         with noting_signals() as signals:
-            if arguments.scheduler is not None and recording:
-                from ._rx_cluster import decode_on_cluster
-
-                outcome, failure = decode_on_cluster(
-                    arguments, profile, recording, collector, signals
-                )
-            else:
-                outcome, failure = _decode(arguments, profile, recording, live, collector, signals)
+            outcome, failure = _decode(arguments, profile, recording, live, collector, signals)
             outcome.problems[:0] = [*known, *live.warnings()]
             sections: dict[str, Any] = {
                 "input": _described(recording),
                 "live": live.summary() or None,
             }
-            sections["diagnosis"] = _diagnosis(arguments, outcome, recording, collector, signals)
+            sections["diagnosis"] = diagnosis_of(
+                outcome, collector.results.tally, given, recording, signals
+            )
             report = collector.results.close(outcome, **sections)
     if arguments.json:
         print(json.dumps(report))
@@ -157,45 +134,24 @@ def _decode(
     arguments: argparse.Namespace,
     profile: Profile,
     recording: Recording | None,
-    live: Any,
+    live: Live,
     collector: Collector,
     signals: Sequence[int],
 ) -> tuple[Outcome, Exception | None]:
-    source = recording_source(profile, recording) if recording else live.source
-    graph = Graph(profile, [source], collector.take, arguments.calibration, live=not recording)
-    live.attach(graph.top, source, graph.receiver)
-    collector.results.open()
+    if arguments.scheduler is not None and recording:
+        from ..reception.cluster import decode_on_cluster
+        from ..reception.pieces import Job
+
+        given = options_of(InputOptions, arguments)
+        job = Job(profile, given, recording.samples, arguments.calibration, arguments.plugin)
+        with Progress("receiving", recording.span) as progress:
+            return decode_on_cluster(
+                arguments.scheduler, job, recording, collector, signals, progress.update
+            )
     with Progress("receiving", recording.samples if recording else None) as progress:
-
-        def tick() -> None:
-            dropped = graph.receiver.dropped_frames
-            parts = collector.status(), f"{dropped} dropped" if dropped else "", live.status()
-            progress.update(graph.finder.stream.samples_done(), ", ".join(filter(None, parts)))
-
-        outcome = graph.run(signals, tick, None if recording else live.finish)
-    if not recording and len(signals) == 1 and graph.failure is None:
-        outcome.state = "finished"
-    return outcome, graph.failure
-
-
-def _diagnosis(
-    arguments: argparse.Namespace,
-    outcome: Outcome,
-    recording: Recording | None,
-    collector: Collector,
-    signals: Sequence[int],
-) -> str | None:
-    tally = collector.results.tally
-    if outcome.state != "finished" or tally.packets()["decoded"] or not outcome.samples:
-        return None
-    from ._rx_diagnosis import diagnose, general_advice
-
-    if recording is None:
-        return general_advice(tally)
-    try:
-        return diagnose(arguments, outcome.profile, recording, tally, signals)
-    except (InputError, OSError):  # the file has changed; the report must still be written
-        return general_advice(tally)
+        return decode_here(
+            profile, recording, live, arguments.calibration, collector, signals, progress.update
+        )
 
 
 def _described(recording: Recording | None) -> dict[str, Any] | None:

@@ -1,6 +1,5 @@
 """Python code that the user names, so that it can register detectors."""
 
-import argparse
 import functools
 import importlib
 import importlib.util
@@ -9,19 +8,9 @@ import threading
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..errors import InputError
+from .errors import InputError
 
 _lock = threading.Lock()  # a Dask worker loads plug-ins from several threads
-
-
-def add_plugin_argument(parser: argparse._ActionsContainer) -> None:
-    parser.add_argument(
-        "--plugin",
-        action="append",
-        default=[],
-        metavar="FILE.py",
-        help="run this file, or import this module, to register a detector for --detector",
-    )
 
 
 def load_plugins(names: Iterable[str]) -> list[str]:

@@ -1,19 +1,15 @@
-"""``bstr rx --scheduler``: a recording cut by time over Dask workers."""
+"""A recording cut by time into pieces, each decoded alone and then joined."""
 
-import argparse
-import collections
-import concurrent.futures
 import dataclasses
-import functools
 import itertools
 import os
 import threading
 import time
 import uuid
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
-from ..blocks._guard import BlockFailure, describe
+from .._plugins import load_plugins
 from ..blocks._messages import Result
 from ..blocks._results import Outcome
 from ..blocks.recording_source import recording_source
@@ -23,17 +19,11 @@ from ..phy.report import FrameReport
 from ..phy.waveform.layout import Layout, layout_of
 from ..phy.waveform.packets import Packets
 from ..recordings import Recording
-from ..sim.sweeps.cluster import connect
-from ._inputs import open_input
-from ._plugins import load_plugins
-from ._progress import Progress
-from ._rx_graph import Graph
-
-if TYPE_CHECKING:
-    from .rx import Collector
+from .collector import Collector
+from .graph import Graph
+from .inputs import InputOptions
 
 _LEAST_FRAMES, _MOST_FRAMES = 3, 40  # in a piece
-_WORKERS_SECONDS = 60.0  # to wait for a first worker, or for one to come back
 _MOST_PROBLEMS = 20
 _ABOUT_NO_FRAME = ("no frame found", "every sample is zero")
 _opened = threading.local()
@@ -51,15 +41,21 @@ class Piece(NamedTuple):
     final: bool  # its reading ends where the signal does
 
 
-class _Job:
+class Job:
     """What a worker needs to open the input, wherever its working directory is."""
 
-    def __init__(self, arguments: argparse.Namespace, profile: Profile, samples: int) -> None:
+    def __init__(
+        self,
+        profile: Profile,
+        given: InputOptions,
+        samples: int,
+        calibration: str,
+        plugins: Sequence[str],
+    ) -> None:
         self.profile, self.samples, self.token = profile, samples, uuid.uuid4()
-        self.arguments = argparse.Namespace(**vars(arguments))
-        self.arguments.recordings = [os.path.abspath(path) for path in arguments.recordings]
-        self.calibration = arguments.calibration and os.path.abspath(arguments.calibration)
-        self.plugins = load_plugins(arguments.plugin)
+        self.given = given.absolute()
+        self.calibration = calibration and os.path.abspath(calibration)
+        self.plugins = load_plugins(plugins)
 
 
 def pieces_of(recording: Recording, layout: Layout, workers: int) -> Iterator[Piece]:
@@ -77,11 +73,11 @@ def pieces_of(recording: Recording, layout: Layout, workers: int) -> Iterator[Pi
             yield Piece(owned, start + size, max(start - overlap, first), end, end == last)
 
 
-def _recording_of(job: _Job) -> Recording:
+def _recording_of(job: Job) -> Recording:
     """Opened once in each worker thread, since some formats are read through on opening."""
     if getattr(_opened, "token", None) != job.token:
         try:
-            recording = open_input(job.arguments, job.profile)
+            recording = job.given.open(job.profile)
         except InputError as error:
             raise InputError(f"on a Dask worker, which needs the same paths: {error}") from error
         if recording.samples != job.samples:
@@ -92,7 +88,7 @@ def _recording_of(job: _Job) -> Recording:
     return _opened.recording  # type: ignore[no-any-return]
 
 
-def _decode_piece(job: _Job, piece: Piece) -> Decoded:
+def decode_piece(job: Job, piece: Piece) -> Decoded:
     """Runs on a worker."""
     load_plugins(job.plugins)
     recording = _recording_of(job)
@@ -112,10 +108,10 @@ def _decode_piece(job: _Job, piece: Piece) -> Decoded:
     return frames, outcome
 
 
-class _Joiner:
+class Joiner:
     """Takes pieces in order, and numbers their frames as one receiver would."""
 
-    def __init__(self, profile: Profile, collector: "Collector") -> None:
+    def __init__(self, profile: Profile, collector: Collector) -> None:
         self.outcome, self._collector = Outcome(profile), collector
         self._layout = layout_of(profile)
         self._previous: int | None = None
@@ -143,72 +139,3 @@ class _Joiner:
             elif len(self.outcome.problems) < _MOST_PROBLEMS:
                 seconds = piece.read_start / self._layout.sample_rate
                 self.outcome.problems.append(f"in the piece from {seconds:.1f} s, {text}")
-
-
-def decode_on_cluster(
-    arguments: argparse.Namespace,
-    profile: Profile,
-    recording: Recording,
-    collector: "Collector",
-    signals: Sequence[int],
-) -> tuple[Outcome, Exception | None]:
-    job, joiner = _Job(arguments, profile, recording.samples), _Joiner(profile, collector)
-    if job.calibration:  # a bad file is refused here, before any output is touched
-        from ..phy.antennas.calibration import load_calibration
-
-        load_calibration(job.calibration, profile)
-    outcome, failure, began = joiner.outcome, None, time.monotonic()
-    with connect(arguments.scheduler) as client:
-        collector.results.open()
-        try:
-            _run_pieces(client, job, recording, joiner, collector, signals)
-        except (InputError, OSError, BlockFailure) as error:
-            failure = error
-        except Exception as error:  # noqa: BLE001  (Dask's own, such as a killed worker)
-            failure = BlockFailure(f"the Dask cluster failed: {type(error).__name__}: {error}")
-    if failure is not None:
-        outcome.state, outcome.error = "failed", describe(failure)
-    elif signals:
-        outcome.state = "interrupted"
-    if not collector.results.tally.frames:
-        outcome.problems += joiner.without_frames
-    outcome.wall_seconds = time.monotonic() - began
-    return outcome, failure
-
-
-def _run_pieces(
-    client: Any,
-    job: _Job,
-    recording: Recording,
-    joiner: _Joiner,
-    collector: "Collector",
-    signals: Sequence[int],
-) -> None:
-    def slots() -> int:
-        return int(sum(client.nthreads().values()))
-
-    pieces = pieces_of(recording, layout_of(job.profile), max(slots(), 1))
-    executor = client.get_executor(pure=False)
-    pending: collections.deque[tuple[Piece, concurrent.futures.Future[Decoded]]]
-    pending, staffed = collections.deque(), time.monotonic()
-    with Progress("receiving", recording.span) as progress:
-        done = 0
-        while not signals:
-            count = slots()
-            if count:
-                staffed = time.monotonic()
-            elif time.monotonic() - staffed > _WORKERS_SECONDS:
-                raise InputError("the Dask scheduler has no workers; start some with dask worker")
-            # Only a few pieces run ahead of the one being written, so memory stays flat.
-            for piece in itertools.islice(pieces, max(2 * count + 1 - len(pending), 0)):
-                task = functools.partial(_decode_piece, job, piece)
-                pending.append((piece, executor.submit(task)))
-            if not pending:
-                joiner.outcome.samples = recording.samples
-                return
-            if concurrent.futures.wait([pending[0][1]], 0.2).done:
-                piece, future = pending.popleft()
-                joiner.add(piece, future.result())
-                done = min(piece.stop, piece.read_stop)
-                joiner.outcome.samples = done * recording.samples // recording.span
-            progress.update(done, collector.status() if count else "waiting for a worker")

@@ -3,10 +3,9 @@
 import atexit
 import contextlib
 import os
-import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from gnuradio import gr
@@ -27,22 +26,6 @@ def _exit_now(code: int) -> None:
     with contextlib.suppress(OSError):
         sys.stdout.flush()
     os._exit(code)
-
-
-@contextlib.contextmanager
-def noting_signals() -> Iterator[list[int]]:
-    """Collects Ctrl-C and SIGTERM in a list instead of dying of them."""
-    received: list[int] = []
-    if threading.current_thread() is not threading.main_thread():
-        yield received
-        return
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    before = [signal.signal(n, lambda number, _: received.append(number)) for n in numbers]
-    try:
-        yield received
-    finally:
-        for number, handler in zip(numbers, before):
-            signal.signal(number, handler)
 
 
 class Graph:

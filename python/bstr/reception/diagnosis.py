@@ -1,12 +1,13 @@
 """Says what is likely wrong when nothing decodes, by trying likely cures on a short piece."""
 
-import argparse
+import dataclasses
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..blocks._results import Outcome
 from ..blocks._tally import Tally
 from ..errors import InputError
 from ..phy.profile import SUBCARRIER_SPACING_HZ, Profile
@@ -15,7 +16,7 @@ from ..phy.receiver import Receiver
 from ..phy.sync.synchroniser import FrameSynchroniser
 from ..phy.waveform.layout import FRAME_SECONDS, Layout, layout_of
 from ..recordings import Recording, open_recording
-from ._inputs import open_input
+from .inputs import InputOptions
 
 _PIECE_FRAMES = 2.3  # holds a whole frame wherever it starts
 _RAW_FORMATS = ("cf32", "ci16", "ci8", "cu8")
@@ -43,8 +44,26 @@ def general_advice(tally: Tally, raw: bool = False) -> str:
     )
 
 
+def diagnosis_of(
+    outcome: Outcome,
+    tally: Tally,
+    given: InputOptions,
+    recording: Recording | None,
+    signals: Sequence[int],
+) -> str | None:
+    """One line on a run that finished without a packet; None for any other."""
+    if outcome.state != "finished" or tally.packets()["decoded"] or not outcome.samples:
+        return None
+    if recording is None:
+        return general_advice(tally)
+    try:
+        return diagnose(given, outcome.profile, recording, tally, signals)
+    except (InputError, OSError):  # the file has changed; the report must still be written
+        return general_advice(tally)
+
+
 def diagnose(
-    arguments: argparse.Namespace,
+    given: InputOptions,
     profile: Profile,
     recording: Recording,
     tally: Tally,
@@ -55,11 +74,11 @@ def diagnose(
         excerpt = _excerpt(recording, layout)
         stretch = _stretch(excerpt, layout)
         shift_hz = _shift_hz(excerpt, layout) if tally.frames else 0.0
-        for cure, changes, candidate in _cures(arguments, profile, recording, stretch, shift_hz):
+        for cure, changes, candidate in _cures(given, profile, recording, stretch, shift_hz):
             if signals:
                 break
             try:
-                other = open_input(argparse.Namespace(**vars(arguments) | changes), candidate)
+                other = dataclasses.replace(given, **changes).open(candidate)
                 if _decodes(other, candidate):
                     return f"nothing decoded, but a piece does with another setting: {cure}"
             except InputError:
@@ -79,23 +98,25 @@ def diagnose(
 
 
 def _cures(
-    arguments: argparse.Namespace,
+    given: InputOptions,
     profile: Profile,
     recording: Recording,
     stretch: float,
     shift_hz: float,
 ) -> Iterator[Cure]:
     raw, layout = recording.format == "raw", layout_of(profile)
-    verb = "leave out" if arguments.swap_iq else "add"
-    yield f"I and Q are swapped; {verb} --swap-iq", {"swap_iq": not arguments.swap_iq}, profile
-    stated = None if raw or (stretch, shift_hz) == (1, 0) else open_recording(arguments.recordings)
+    verb = "leave out" if given.swap_iq else "add"
+    yield f"I and Q are swapped; {verb} --swap-iq", {"swap_iq": not given.swap_iq}, profile
+    stated = (
+        None if raw or (stretch, shift_hz) == (1, 0) else open_recording(list(given.recordings))
+    )
     if stretch != 1:
-        taken = arguments.sample_rate or (stated and stated.sample_rate) or layout.sample_rate
+        taken = given.sample_rate or (stated and stated.sample_rate) or layout.sample_rate
         rate = _roundest(taken * stretch, taken / layout.fft_size)
         text = f"the sample rate is wrong; give --sample-rate {rate}"
         yield text, {"sample_rate": float(rate)}, profile
     if shift_hz:
-        taken = arguments.centre or (stated and stated.centre_hz) or layout.carrier_hz
+        taken = given.centre or (stated and stated.centre_hz) or layout.carrier_hz
         centre = _roundest(taken - shift_hz, SUBCARRIER_SPACING_HZ / 2)
         text = f"the signal is off centre; give --centre {centre}"
         yield text, {"centre": float(centre)}, profile

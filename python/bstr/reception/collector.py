@@ -1,0 +1,31 @@
+"""Where the frames of a run end up."""
+
+import time
+from typing import Any
+
+from ..blocks._messages import Result
+from ..blocks._results import Results
+from ..sim.picture import Summary
+
+
+class Collector:
+    """Writes each frame's result, and keeps what the picture and the progress line show."""
+
+    def __init__(self, results: Results) -> None:
+        results.check()  # before any slow work
+        self.results, self.summary, self._packets = results, Summary(), 0
+
+    def take(self, result: Result) -> None:
+        self.add(result.report, result.packets, result.dropped_before, since(result))
+
+    def add(self, report: Any, packets: Any, dropped_before: int, latency: float) -> None:
+        self.results.add(report, packets, dropped_before, latency)
+        self.summary.add(report, dropped_before)
+        self._packets += len(packets)
+
+    def status(self) -> str:
+        return f"{self.results.tally.frames} frames, {self._packets} packets"
+
+
+def since(result: Result) -> float:
+    return time.monotonic() - result.arrived
