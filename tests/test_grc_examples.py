@@ -96,7 +96,7 @@ def test_replay_writes_what_bstr_rx_writes(compiled, tmp_path, monkeypatch):
 
 def test_a_failing_block_ends_an_endless_script_with_one_line(compiled, tmp_path):
     sabotage = (
-        "import runpy, gnuradio.bstr.blocks._packet_log as log\n"
+        "import runpy, gnuradio.bstr.results.packet_log as log\n"
         "log.packet_lines = lambda *_: open('absent')\n"
         f"runpy.run_path({str(compiled / 'loopback.py')!r}, run_name='__main__')"
     )

@@ -9,7 +9,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr
 from gnuradio.bstr import InputError
-from gnuradio.bstr.blocks._guard import BlockFailure, guarded
+from gnuradio.bstr.blocks._runtime import BlockFailure, guarded
 
 
 @guarded
@@ -122,3 +122,56 @@ def test_a_script_shaped_like_grcs_exits_even_if_it_never_waits(error, waiting, 
     assert done.stderr.splitlines()[-1].startswith("gr-bstr: ")
     assert "mend it" in done.stderr
     assert ("Traceback" in done.stderr) == (code == 1)
+
+
+class Nesting(gr.sync_block):
+    """Runs a flowgraph of its own when it is started."""
+
+    def __init__(self, inner):
+        gr.sync_block.__init__(self, "nesting", [np.float32], None)
+        self.inner = inner
+
+    def start(self):
+        self.inner.run()
+        return True
+
+    def work(self, inputs, outputs):
+        return len(inputs[0])
+
+
+def short_graph(*sinks):
+    top, source = gr.top_block(), blocks.vector_source_f([1, 2, 3])
+    for sink in sinks:
+        top.connect(source, sink)
+    return top
+
+
+@pytest.mark.parametrize("ours", [False, True])
+@pytest.mark.timeout(30)
+def test_a_top_block_runs_inside_a_blocks_start(ours):
+    sink = blocks.vector_sink_f()
+    inside, outside = ([Faulty("nowhere", None)] * ours for _ in range(2))
+    nesting = Nesting(short_graph(sink, *inside))
+    short_graph(nesting, *outside).run()
+    assert list(sink.data()) == [1, 2, 3]
+
+
+def test_a_graph_without_our_blocks_is_left_as_it_is():
+    top, strobe, sink = gr.top_block(), blocks.message_strobe(pmt.PMT_T, 5), blocks.message_debug()
+    before, references = set(vars(top)), sys.getrefcount(sink)
+    top.msg_connect(strobe, "strobe", sink, "store")
+    top.start()
+    top.stop()
+    top.wait()
+    assert set(vars(top)) == before and sys.getrefcount(sink) == references
+
+
+def test_a_block_that_joins_a_running_graph_is_guarded_too():
+    top, source = gr.top_block(), blocks.null_source(4)
+    top.connect(source, blocks.throttle(4, 1e6), blocks.null_sink(4))
+    top.start()
+    top.lock()
+    top.connect(source, Faulty("work", InputError("late")))
+    top.unlock()
+    with pytest.raises(InputError, match="late"):
+        top.wait()

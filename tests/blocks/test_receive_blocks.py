@@ -11,9 +11,10 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, bstr, gr
-from gnuradio.bstr.blocks import _store, frame_sync
-from gnuradio.bstr.blocks._guard import BlockFailure
-from gnuradio.bstr.blocks._messages import GAP_TAG, llr_message, llr_of, packets_of, report_of
+from gnuradio.bstr.blocks import frame_sync
+from gnuradio.bstr.blocks._runtime import GAP_TAG, BlockFailure
+from gnuradio.bstr.blocks._runtime import store as _store
+from gnuradio.bstr.blocks._runtime.messages import llr_message, llr_of, packets_of, report_of
 from gnuradio.bstr.phy import receiver as stages
 from gnuradio.bstr.phy.transmitter import Transmitter
 from gnuradio.bstr.phy.waveform.packets import random_packets
@@ -285,7 +286,7 @@ def test_llrs_survive_their_message():
 
 
 def test_a_failure_never_has_two_threads_joining_the_graph(monkeypatch):
-    from gnuradio.bstr.blocks import _guard
+    from gnuradio.bstr.blocks._runtime import run as _guard
 
     inside, counts, wait = [], [], _guard._wait
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, bstr, gr
-from gnuradio.bstr.blocks._payloads import Payloads
+from gnuradio.bstr.payloads import Payloads
 from gnuradio.bstr.phy.transmitter import Transmitter
 from gnuradio.bstr.phy.waveform.layout import layout_of
 from gnuradio.bstr.phy.waveform.packets import random_packets

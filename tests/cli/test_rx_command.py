@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.bstr.blocks import _packet_log
 from gnuradio.bstr.cli.main import main
 from gnuradio.bstr.phy.antennas.calibration import Calibration
 from gnuradio.bstr.phy.receiver import ChannelEstimator
 from gnuradio.bstr.recordings import SigmfWriter
+from gnuradio.bstr.results import packet_log
 
 FRAME, LEAD_IN = 13_120, 1600
 
@@ -244,7 +244,7 @@ def test_a_full_disk_keeps_whole_lines_and_says_so(scene, samples, monkeypatch, 
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
             return self.file.write(data[: 40_000 - self.file.tell()])
 
-    monkeypatch.setattr(_packet_log, "open", FillingUp, raising=False)
+    monkeypatch.setattr(packet_log, "open", FillingUp, raising=False)
     assert rx_of(samples) == 1
     assert "No space left on device; the 72 packets written are kept" in capsys.readouterr().err
     assert packets("out/packets.jsonl") == packets(scene / "sent.jsonl")[:72]

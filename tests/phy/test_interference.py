@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from band_support import Scene, fading, normal
-from gnuradio.bstr.cli._rx_table import _value
 from gnuradio.bstr.phy import load_profile
 from gnuradio.bstr.phy.band.impulses import find_impulses, find_long_crashes
 from gnuradio.bstr.phy.band.interference import demodulate_defended
@@ -15,6 +14,7 @@ from gnuradio.bstr.phy.band.report import WARNINGS
 from gnuradio.bstr.phy.receiver import Receiver
 from gnuradio.bstr.phy.sync.synchroniser import FrameSynchroniser
 from gnuradio.bstr.phy.waveform.layout import layout_of
+from gnuradio.bstr.results.table import _value
 
 SMALL, MEDIUM = load_profile("small"), load_profile("medium")
 FT8 = Path(__file__).parents[3] / "shared/samples/ft8_hf_audio/test_01.wav"

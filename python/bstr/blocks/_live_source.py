@@ -7,8 +7,7 @@ import pmt
 from gnuradio import gr
 
 from ..live.feed import SILENT_SECONDS, Feed
-from ._guard import WORK_DONE
-from ._messages import GAP_TAG
+from ._runtime import GAP_TAG, WORK_DONE
 
 _BUFFER_SECONDS = 0.1
 

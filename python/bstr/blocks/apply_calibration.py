@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from ._messages import frame_message
-from ._stage import OUT, FrameStage, ProfileSource
-from ._store import Ticket
+from ._runtime import ProfileSource
+from ._runtime.messages import frame_message
+from ._runtime.stage import OUT, FrameStage
+from ._runtime.store import Ticket
 
 
 class apply_calibration(FrameStage):

@@ -11,9 +11,8 @@ from ..live.aligner import Aligner
 from ..live.feed import Feed
 from ..live.timeline import TAG_KEYS, Mark, marks_of
 from ..phy.profile_file import load_profile
-from ._guard import guarded
 from ._live_source import LiveSource
-from ._stage import ProfileSource
+from ._runtime import ProfileSource, guarded
 
 _BATCH = 2048  # samples; a call costs the same for few as for many, so we wait for some
 _LONGEST_PAUSE = 0.02

@@ -8,9 +8,7 @@ from gnuradio import gr
 
 from ..errors import InputError
 from ..phy.profile_file import load_profile
-from ._guard import guarded
-from ._messages import GAP_TAG
-from ._stage import ProfileSource
+from ._runtime import GAP_TAG, ProfileSource, guarded
 
 _TIME, _RATE = pmt.intern("rx_time"), pmt.intern("rx_rate")
 _OVERFLOW_SECONDS = 0.05

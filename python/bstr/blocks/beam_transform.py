@@ -1,7 +1,8 @@
 """The beam transform as a block."""
 
 from ..phy.receiver import BeamTransform
-from ._stage import FrameStage, ProfileSource
+from ._runtime import ProfileSource
+from ._runtime.stage import FrameStage
 
 
 class beam_transform(FrameStage):

@@ -1,7 +1,8 @@
 """The channel estimator as a block."""
 
 from ..phy.receiver import ChannelEstimator
-from ._stage import FrameStage, ProfileSource
+from ._runtime import ProfileSource
+from ._runtime.stage import FrameStage
 
 
 class channel_estimator(FrameStage):

@@ -13,10 +13,10 @@ from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
 from ..phy.sync.synchroniser import FrameSynchroniser
 from ..phy.waveform.layout import layout_of
-from ._guard import WORK_DONE, BlockFailure, fail, guarded, run_of
-from ._messages import GAP_TAG, frame_message
-from ._stage import OUT, ProfileSource, survey
-from ._store import Stream
+from ._runtime import GAP_TAG, WORK_DONE, BlockFailure, ProfileSource, fail, guarded, run_of
+from ._runtime.messages import frame_message
+from ._runtime.stage import OUT, survey
+from ._runtime.store import Stream
 
 _TICK_SECONDS = 0.1
 _LOST_SECONDS = 30.0  # with no stage at work

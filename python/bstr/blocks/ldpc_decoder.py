@@ -5,10 +5,11 @@ from typing import Any
 import pmt
 
 from ..phy.receiver import Decoder
-from ._messages import Result, Shelf, llr_of, packet_messages
-from ._stage import LoopStage, ProfileSource
-from ._store import Outlet, Ticket
-from ._wiring import connected, downstream
+from ._runtime import ProfileSource, Result, packet_messages
+from ._runtime.messages import Shelf, llr_of
+from ._runtime.stage import LoopStage
+from ._runtime.store import Outlet, Ticket
+from ._runtime.wiring import connected, downstream
 
 _PACKETS, _REPORT = pmt.intern("packets"), pmt.intern("report")
 

@@ -10,7 +10,7 @@ from ..phy.codes import make_code
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
 from ..phy.waveform.layout import layout_of
-from ._batches import BatchBlock
+from ._runtime.batches import BatchBlock
 
 
 class ldpc_encoder(BatchBlock):

@@ -1,7 +1,8 @@
 """The OFDM demodulator as a block."""
 
 from ..phy.receiver import Demodulator
-from ._stage import FrameStage, ProfileSource
+from ._runtime import ProfileSource
+from ._runtime.stage import FrameStage
 
 
 class ofdm_demodulator(FrameStage):

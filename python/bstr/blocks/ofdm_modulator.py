@@ -10,7 +10,7 @@ from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
 from ..phy.transmitter import modulate
 from ..phy.waveform.layout import SYMBOLS, layout_of
-from ._batches import BatchBlock
+from ._runtime.batches import BatchBlock
 
 
 class ofdm_modulator(BatchBlock):

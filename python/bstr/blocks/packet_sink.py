@@ -7,11 +7,10 @@ from ..errors import InputError
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
 from ..phy.waveform.layout import layout_of
-from ._guard import guarded, run_of
-from ._messages import Result
-from ._result_sink import ResultSink, outcome_of
-from ._results import Results
-from ._store import Stream
+from ..results.directory import Results
+from ._runtime import Result, guarded, run_of
+from ._runtime.result_sink import ResultSink, outcome_of
+from ._runtime.store import Stream
 
 
 @guarded

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..payloads import Payloads
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
 from ..phy.waveform.layout import layout_of
 from ..phy.waveform.packets import to_words
-from ._batches import BatchBlock
-from ._payloads import Payloads
+from ._runtime.batches import BatchBlock
 
 
 class packet_source(BatchBlock):

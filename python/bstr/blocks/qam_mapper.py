@@ -10,7 +10,7 @@ from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
 from ..phy.transmitter import map_codewords
 from ..phy.waveform.layout import layout_of
-from ._batches import BatchBlock
+from ._runtime.batches import BatchBlock
 
 
 class qam_mapper(BatchBlock):

@@ -6,7 +6,7 @@ from pathlib import Path
 from gnuradio import gr
 
 from ..phy.profile_file import load_profile
-from ._stage import ProfileSource, chosen
+from ._runtime import ProfileSource, chosen
 from .apply_calibration import apply_calibration
 from .beam_transform import beam_transform
 from .channel_estimator import channel_estimator

@@ -10,10 +10,8 @@ from gnuradio import gr
 
 from ..errors import InputError
 from ..phy.profile_file import load_profile
-from ..sim import picture
-from ._guard import fail, guarded
-from ._messages import result_of
-from ._stage import ProfileSource
+from ..results import picture
+from ._runtime import ProfileSource, fail, guarded, result_of
 
 _TICK_MS = 100
 _REST = 4  # drawing holds Python's lock, so it waits this many times as long as it took

@@ -13,9 +13,7 @@ from ..errors import InputError
 from ..phy.profile_file import load_profile
 from ..recordings import SigmfWriter
 from ..recordings.sigmf_reader import DATA, META, base_name
-from ._guard import guarded
-from ._messages import GAP_TAG
-from ._stage import ProfileSource
+from ._runtime import GAP_TAG, ProfileSource, guarded
 
 
 @guarded

@@ -14,7 +14,7 @@ from ..phy.profile_file import load_profile
 from ..recordings import Recording, open_for_profile
 from ..recordings.opening import Paths
 from ..recordings.recording import Cursor
-from ._guard import WORK_DONE, guarded
+from ._runtime import WORK_DONE, guarded
 
 _BUFFER_BYTES = 24 << 20  # each call into a Python block costs about 0.1 ms
 

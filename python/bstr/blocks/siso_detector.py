@@ -6,9 +6,10 @@ import pmt
 
 from ..phy.detection.detectors import check_detector
 from ..phy.receiver import SisoDetector
-from ._messages import llr_of
-from ._stage import LoopStage, ProfileSource
-from ._store import Ticket
+from ._runtime import ProfileSource
+from ._runtime.messages import llr_of
+from ._runtime.stage import LoopStage
+from ._runtime.store import Ticket
 
 
 class siso_detector(LoopStage):

@@ -16,7 +16,7 @@ from ..sim.channel.channel import Channel
 from ..sim.channel.settings import ChannelSettings, Impairments
 from ..sim.channel.time_domain import ArrayStream
 from ..textfile import suggestion
-from ._guard import WORK_DONE, guarded
+from ._runtime import WORK_DONE, guarded
 
 _WAIT_SECONDS = 0.05
 

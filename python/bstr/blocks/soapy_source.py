@@ -5,7 +5,7 @@ from gnuradio import gr
 from ..live import radios
 from ..live.feed import Feed
 from ..phy.profile_file import load_profile
-from ._stage import ProfileSource
+from ._runtime import ProfileSource
 
 
 class soapy_source(gr.hier_block2):

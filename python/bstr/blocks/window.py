@@ -1,7 +1,8 @@
 """The window across the array as a block."""
 
 from ..phy.receiver import Window
-from ._stage import FrameStage, ProfileSource
+from ._runtime import ProfileSource
+from ._runtime.stage import FrameStage
 
 
 class window(FrameStage):

@@ -10,9 +10,7 @@ from ..errors import InputError
 from ..live import sockets
 from ..phy.profile_file import load_profile
 from ..phy.waveform.layout import layout_of
-from ._guard import guarded
-from ._messages import Result, packet_messages, result_of
-from ._stage import ProfileSource
+from ._runtime import ProfileSource, Result, guarded, packet_messages, result_of
 
 _FORMATS = ("pdu", "json")
 _QUEUED_FRAMES = 8  # a frame's packets leave in one burst, far above ZeroMQ's default queue

@@ -9,9 +9,8 @@ from ..live import sockets
 from ..live.feed import Feed
 from ..live.zmq_stream import StreamDecoder
 from ..phy.profile_file import load_profile
-from ._guard import guarded
 from ._live_source import LiveSource
-from ._stage import ProfileSource
+from ._runtime import ProfileSource, guarded
 
 _WAIT_SECONDS = 0.1
 _BATCH_BYTES = 2 << 20

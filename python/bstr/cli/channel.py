@@ -4,7 +4,6 @@ import argparse
 import dataclasses
 import json
 import math
-import shutil
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..disk import check_room
 from ..errors import InputError
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
@@ -70,7 +70,8 @@ def run(arguments: argparse.Namespace) -> int:
         pieces, length = stream.run(_checked(users, warnings)), stream.length(users.samples)
         if np.ptp(stream.channel.delay) > PREFIX_SECONDS * 1.001:
             warnings.append("the echoes outlast the waveform's 4 ms prefix; expect errors")
-    _check_room(Path(base_name(arguments.out) + DATA), length * layout.antennas * 8)
+    data = Path(base_name(arguments.out) + DATA)
+    check_room(data.parent, length * layout.antennas * 8, [data])
     asked = {"format": FORMAT, "snr_db": arguments.snr, "seed": arguments.seed}
     asked |= dataclasses.asdict(stream.channel.settings) | dataclasses.asdict(impairments)
     metadata = {"core:description": "Simulated by bstr channel", "bstr:simulation": asked}
@@ -146,16 +147,6 @@ def _checked(users: Recording, warnings: list[str]) -> Iterator[np.ndarray]:
     power = energy.max() / users.samples
     if not 0.8 < power < 1.25:
         warnings.append(f"the SNR assumes users of unit power, but the strongest has {power:.3g}")
-
-
-def _check_room(path: Path, size: int) -> None:
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
-    free = shutil.disk_usage(folder).free + (path.stat().st_size if path.is_file() else 0)
-    if size > free:
-        raise InputError(
-            f"the recording needs {size / 1e9:.2f} GB and {folder} has {free / 1e9:.2f}; "
-            "make it shorter or choose another disk"
-        )
 
 
 def _drawn(stream: ArrayStream, length: int, with_users: bool) -> dict[str, Any]:

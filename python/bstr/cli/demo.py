@@ -8,19 +8,19 @@ import tempfile
 
 import numpy as np
 
-from ..blocks._messages import Result
-from ..blocks._payloads import Payloads
-from ..blocks._results import Results
+from ..blocks._runtime import Result
 from ..blocks.skywave_channel import skywave_channel
 from ..blocks.transmitter import transmitter
+from ..payloads import Payloads
 from ..phy.waveform.layout import Layout, layout_of
 from ..phy.waveform.packets import Packets
 from ..reception.collector import Collector
 from ..reception.graph import Graph
 from ..reception.signals import noting_signals
-from ..sim.picture import save_picture
+from ..results.directory import Results
+from ..results.picture import save_picture
+from ..results.table import print_report, print_warnings
 from ._progress import Progress
-from ._rx_table import print_report, print_warnings
 from .rx import add_receiver_arguments, checked_picture, failed, profile_of
 from .tx import check_seconds
 

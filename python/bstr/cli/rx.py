@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from .._plugins import load_plugins
-from ..blocks._guard import BlockFailure, print_failure
-from ..blocks._results import Outcome, Results, check_output
-from ..blocks._stage import chosen
+from ..blocks._runtime import BlockFailure, chosen, print_failure
+from ..disk import check_apart, check_output
 from ..errors import InputError
 from ..phy.detection.detectors import check_detector
 from ..phy.profile import DECODERS, WINDOWS, Profile
@@ -24,13 +23,13 @@ from ..reception.live_options import LiveOptions
 from ..reception.local import decode_here
 from ..reception.signals import noting_signals
 from ..recordings import Recording
-from ..sim.picture import check_picture_path, save_picture
+from ..results.directory import Outcome, Results
+from ..results.picture import check_picture_path, save_picture
+from ..results.table import print_report, print_warnings
 from ._inputs import add_input_arguments
 from ._live import add_live_arguments, print_at_once
 from ._options import add_plugin_argument, options_of
 from ._progress import Progress
-from ._rx_table import print_report, print_warnings
-from .tx import check_apart
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,19 +3,19 @@
 import argparse
 import contextlib
 import json
-import shutil
 from pathlib import Path
 from typing import Any
 
-from ..blocks._packet_log import LineFile, packet_lines
-from ..blocks._payloads import MAX_SECONDS, Payloads
-from ..blocks._results import check_output, counted
+from ..disk import check_apart, check_output, check_room
 from ..errors import InputError
+from ..payloads import MAX_SECONDS, Payloads
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
 from ..phy.transmitter import Transmitter
 from ..phy.waveform.layout import FRAME_SECONDS, layout_of
 from ..recordings import SigmfWriter
+from ..results.packet_log import LineFile, packet_lines
+from ..textfile import counted
 from ._progress import Progress
 
 NAMES = ("users.sigmf-meta", "users.sigmf-data", "sent.jsonl")
@@ -70,26 +70,6 @@ def run(arguments: argparse.Namespace) -> int:
 def check_seconds(seconds: float) -> None:
     if not 0 < seconds <= MAX_SECONDS:
         raise InputError(f"--seconds is {seconds:g}; give more than 0, up to {MAX_SECONDS}")
-
-
-def check_apart(inputs: list[Path], outputs: list[Path]) -> None:
-    """Not even --force may overwrite an input."""
-    replaced = {path.resolve() for path in outputs}
-    for path in inputs:
-        if path.resolve() in replaced:
-            raise InputError(
-                f"{path} is both input and output; choose another place for the output"
-            )
-
-
-def check_room(directory: Path, needed: int, replaced: list[Path]) -> None:
-    nearest = next(path for path in (directory, *directory.parents) if path.exists())
-    free = shutil.disk_usage(nearest).free + sum(p.stat().st_size for p in replaced if p.exists())
-    if needed > free:
-        raise InputError(
-            f"the output needs {needed / 1e6:.0f} MB and {directory} has {free / 1e6:.0f} MB "
-            "free; make it shorter, or write elsewhere"
-        )
 
 
 def _transmit(profile: Profile, payloads: Payloads, directory: Path) -> dict[str, Any]:

@@ -8,11 +8,11 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..blocks._guard import BlockFailure, describe
-from ..blocks._results import Outcome
+from ..blocks._runtime import BlockFailure, describe
 from ..errors import InputError
 from ..phy.waveform.layout import layout_of
 from ..recordings import Recording
+from ..results.directory import Outcome
 from ..sim.sweeps.cluster import connect
 from .collector import Collector
 from .pieces import Decoded, Job, Joiner, Piece, decode_piece, pieces_of

@@ -3,9 +3,9 @@
 import time
 from typing import Any
 
-from ..blocks._messages import Result
-from ..blocks._results import Results
-from ..sim.picture import Summary
+from ..blocks._runtime import Result
+from ..results.directory import Results
+from ..results.picture import Summary
 
 
 class Collector:

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks._results import Outcome
-from ..blocks._tally import Tally
 from ..errors import InputError
 from ..phy.profile import SUBCARRIER_SPACING_HZ, Profile
 from ..phy.profile_file import load_profile
@@ -16,6 +14,8 @@ from ..phy.receiver import Receiver
 from ..phy.sync.synchroniser import FrameSynchroniser
 from ..phy.waveform.layout import FRAME_SECONDS, Layout, layout_of
 from ..recordings import Recording, open_recording
+from ..results.directory import Outcome
+from ..results.tally import Tally
 from .inputs import InputOptions
 
 _PIECE_FRAMES = 2.3  # holds a whole frame wherever it starts

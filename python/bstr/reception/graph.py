@@ -10,13 +10,12 @@ from typing import Any
 
 from gnuradio import gr
 
-from ..blocks._guard import BlockFailure, run_of
-from ..blocks._messages import Result
-from ..blocks._result_sink import ResultSink, outcome_of
-from ..blocks._results import Outcome
+from ..blocks._runtime import BlockFailure, Result, run_of
+from ..blocks._runtime.result_sink import ResultSink, outcome_of
 from ..blocks.receiver import receiver
 from ..errors import InputError
 from ..phy.profile import Profile
+from ..results.directory import Outcome
 
 _POLL_SECONDS = 0.1
 _STOP_SECONDS = 10.0

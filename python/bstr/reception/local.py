@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Sequence
 
-from ..blocks._results import Outcome
 from ..blocks.recording_source import recording_source
 from ..phy.profile import Profile
 from ..recordings import Recording
+from ..results.directory import Outcome
 from .collector import Collector
 from .graph import Graph
 from .live_input import Live

@@ -10,8 +10,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from .._plugins import load_plugins
-from ..blocks._messages import Result
-from ..blocks._results import Outcome
+from ..blocks._runtime import Result
 from ..blocks.recording_source import recording_source
 from ..errors import InputError
 from ..phy.profile import Profile
@@ -19,6 +18,7 @@ from ..phy.report import FrameReport
 from ..phy.waveform.layout import Layout, layout_of
 from ..phy.waveform.packets import Packets
 from ..recordings import Recording
+from ..results.directory import Outcome
 from .collector import Collector
 from .graph import Graph
 from .inputs import InputOptions

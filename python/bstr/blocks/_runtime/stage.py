@@ -9,14 +9,14 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from ..errors import InputError
-from ..phy.profile import SECTIONS, Profile
-from ..phy.profile_file import load_profile
-from ..phy.waveform.layout import layout_of
-from ._guard import guarded
-from ._messages import frame_message, llr_message, number_in
-from ._store import Ticket, ticket_of
-from ._wiring import downstream
+from ...errors import InputError
+from ...phy.profile import SECTIONS, Profile
+from ...phy.profile_file import load_profile
+from ...phy.waveform.layout import layout_of
+from .guard import guarded
+from .messages import frame_message, llr_message, number_in
+from .store import Ticket, ticket_of
+from .wiring import downstream
 
 ProfileSource = str | Path | Profile
 IN, OUT = pmt.intern("in"), pmt.intern("out")

@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from ..blocks._results import counted
+from ..textfile import counted
 
 _MOST_VALUES = 16
 

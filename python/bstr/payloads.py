@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..phy.waveform.layout import FRAME_SECONDS, Layout
-from ..phy.waveform.packets import Packets, packets_of, random_packets
+from .errors import InputError
+from .phy.waveform.layout import FRAME_SECONDS, Layout
+from .phy.waveform.packets import Packets, packets_of, random_packets
 
 MAX_SECONDS = 86_400
 

@@ -6,7 +6,7 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from ._guard import WORK_DONE, guarded
+from .guard import WORK_DONE, guarded
 
 Port = tuple[type, int]  # type and vector length of an item
 _BUFFER_BYTES = 2 << 20  # the default would cost a Python call for every few items

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio.bstr import InputError
 from gnuradio.bstr.phy.report import FrameReport
-from gnuradio.bstr.sim.picture import Summary, draw, save_picture
+from gnuradio.bstr.results.picture import Summary, draw, save_picture
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 POINTS = np.arange(12).reshape(3, 4) * (0.1 + 0.05j)

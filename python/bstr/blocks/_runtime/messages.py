@@ -11,12 +11,12 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..phy.waveform.packets import Packets
+from ...errors import InputError
+from ...phy.waveform.packets import Packets
 
 if TYPE_CHECKING:
-    from ..phy.report import FrameReport
-    from ._store import Stream
+    from ...phy.report import FrameReport
+    from .store import Stream
 
 GAP_TAG = pmt.intern("bstr_gap")
 _NOTHING = pmt.make_u8vector(0, 0)

@@ -6,11 +6,11 @@ import json
 import numpy as np
 import pytest
 from gnuradio.bstr import load_profile
-from gnuradio.bstr.blocks._packet_log import packet_lines
-from gnuradio.bstr.blocks._payloads import Payloads
-from gnuradio.bstr.blocks._user_files import UserFiles
+from gnuradio.bstr.payloads import Payloads
 from gnuradio.bstr.phy.waveform.layout import layout_of
 from gnuradio.bstr.phy.waveform.packets import random_packets
+from gnuradio.bstr.results.packet_log import packet_lines
+from gnuradio.bstr.results.user_files import UserFiles
 
 LAYOUT = layout_of(load_profile("small"))
 PACKET, FRAME = LAYOUT.payload_bytes, LAYOUT.payload_bytes * LAYOUT.codewords

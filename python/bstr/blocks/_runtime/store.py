@@ -10,12 +10,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
-from ..phy.profile import Profile
-from ..phy.waveform.layout import layout_of
+from ...errors import InputError
+from ...phy.profile import Profile
+from ...phy.waveform.layout import layout_of
 
 if TYPE_CHECKING:
-    from ..phy.frame import Frame
+    from ...phy.frame import Frame
 
 _SAMPLE_BYTES_IN_FLIGHT = 400 << 20
 _numbers = itertools.count()

@@ -6,11 +6,12 @@ from collections.abc import Callable
 import pmt
 from gnuradio import gr
 
-from ..phy.profile import Profile
-from ._guard import Run, cpu_seconds, describe, guarded
-from ._messages import Result, result_of
-from ._results import Outcome
-from ._store import Stream
+from ...phy.profile import Profile
+from ...results.directory import Outcome
+from .guard import cpu_seconds, guarded
+from .messages import Result, result_of
+from .run import Run, describe
+from .store import Stream
 
 
 @guarded

@@ -3,21 +3,21 @@
 import contextlib
 import dataclasses
 import json
-import os
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import __version__
+from ..disk import check_output
 from ..errors import InputError
 from ..phy.profile import Profile
 from ..phy.waveform.layout import layout_of
 from ..phy.waveform.packets import Packets
-from ._packet_log import LineFile, packet_lines
-from ._tally import Tally, frame_line, plain
-from ._user_files import UserFiles
+from ..textfile import counted
+from .packet_log import LineFile, packet_lines
+from .tally import Tally, frame_line, plain
+from .user_files import UserFiles
 
 if TYPE_CHECKING:
     from ..phy.report import FrameReport
@@ -41,20 +41,6 @@ class Outcome:
     wall_seconds: float = 0.0
     cpu_seconds: float = 0.0
     stage_cpu_seconds: dict[str, float] = field(default_factory=dict)
-
-
-def check_output(
-    directory: Path, paths: Iterable[Path], force: bool, option: str = "--force"
-) -> None:
-    """Refuses a directory that cannot be one, and files that would be overwritten."""
-    nearest = next(path for path in (directory, *directory.parents) if os.path.lexists(path))
-    if not nearest.is_dir():
-        raise InputError(f"{nearest} is not a directory; choose another place for the output")
-    for path in paths:
-        if path.is_dir():
-            raise InputError(f"{path} is a directory; choose another place for the output")
-        if os.path.lexists(path) and not force:
-            raise InputError(f"{path} exists; choose another place, or overwrite with {option}")
 
 
 class Results:
@@ -169,7 +155,3 @@ class Results:
                 "and listed in report.json"
             )
         return lines
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
