@@ -1,6 +1,7 @@
 """The profile: array, waveform, code and receiver, validated in one place."""
 
 import dataclasses
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +13,12 @@ SUBCARRIER_SPACING_HZ = 62.5
 WINDOWS = ("energy", "hann", "kaiser", "none")
 DECODERS = ("min-sum", "sum-product")
 CODE_FAMILIES = ("nr", "wimax", "alist")
-_MAX_GRID_SIZE = 1 << 21  # antennas x subcarriers; `wide` has 1.6 million
+# By waveform: the key that sets the bandwidth, its step, its unit in hertz, and the limit on its
+# product with the antennas, which bounds a frame's memory (`wide` has 1.6 million).
+_BANDS = {
+    1: ("subcarriers", 32, SUBCARRIER_SPACING_HZ, 1 << 21),
+    2: ("bandwidth_hz", 400, 1.0, 50_000_000),
+}
 
 
 def _setting(default: Any, low: float | None = None, high: float = 0, among: Any = None) -> Any:
@@ -55,6 +61,15 @@ class WaveformSettings(_Section):
     sample_rate: int = _setting(64_000, 8_000, 1_024_000)
     subcarriers: int = _setting(768, 96, 12_288)
     qam: int = _setting(16, among=(4, 16, 64))
+    version: int = _setting(1, among=(1, 2))
+    bandwidth_hz: int = _setting(2_400, 800, 768_000)
+    numerology: str = _setting("standard", among=("standard", "disturbed"))
+    mode: int = _setting(0, 0, 10)
+
+    @property
+    def occupied_hz(self) -> float:
+        """The subcarriers' span, in either waveform."""
+        return self.subcarriers * SUBCARRIER_SPACING_HZ if self.version == 1 else self.bandwidth_hz
 
 
 @dataclass(frozen=True)
@@ -109,15 +124,19 @@ class Profile:
             )
         if waveform.sample_rate % 1000:
             raise InputError("waveform.sample_rate must be a multiple of 1000 S/s")
-        most = int(0.9 * waveform.sample_rate / SUBCARRIER_SPACING_HZ) // 32 * 32
-        if waveform.subcarriers % 32 or waveform.subcarriers > most:
-            raise InputError(
-                f"waveform.subcarriers is {waveform.subcarriers}; at {waveform.sample_rate} S/s "
-                f"give a multiple of 32, up to {most}"
-            )
-        if array.antennas * waveform.subcarriers > _MAX_GRID_SIZE:
-            raise InputError(f"antennas x subcarriers is over the limit of {_MAX_GRID_SIZE}")
+        self._check_band()
         self._check_groups()
+
+    def _check_band(self) -> None:
+        rate = self.waveform.sample_rate
+        key, step, unit_hz, limit = _BANDS[self.waveform.version]
+        value, most = getattr(self.waveform, key), int(0.9 * rate / unit_hz) // step * step
+        if value % step or value > most:
+            raise InputError(
+                f"waveform.{key} is {value}; at {rate} S/s give a multiple of {step}, up to {most}"
+            )
+        if self.array.antennas * value > limit:
+            raise InputError(f"antennas x {key} is over the limit of {limit}")
 
     def _check_groups(self) -> None:
         groups, users = self.receiver.groups, self.waveform.users
@@ -148,10 +167,31 @@ class Profile:
             section: dataclasses.replace(getattr(self, section), **values)
             for section, values in by_section.items()
         }
-        return dataclasses.replace(self, **sections)
+        profile = dataclasses.replace(self, **sections)
+        changed = [
+            k
+            for k, value in changes.items()
+            if k in _WAVEFORM_OF_KEY and value != getattr(getattr(self, owners[k]), k)
+        ]
+        profile.refuse_unused(changed)
+        return profile
+
+    def refuse_unused(self, keys: Iterable[str]) -> None:
+        """Settings of the other waveform would silently do nothing."""
+        version = self.waveform.version
+        for key in keys:
+            if _WAVEFORM_OF_KEY.get(key, version) != version:
+                cure = (
+                    "add version = 2 under [waveform], or start from ssb"
+                    if version == 1
+                    else "it takes bandwidth_hz, and mode for modulation and code"
+                )
+                raise InputError(f"{key} is no setting of waveform {version}; {cure}")
 
 
 SECTIONS = ("array", "waveform", "code", "receiver")
+_WAVEFORM_OF_KEY = {setting.name: 1 for setting in dataclasses.fields(CodeSettings)}
+_WAVEFORM_OF_KEY |= {"subcarriers": 1, "qam": 1, "bandwidth_hz": 2, "numerology": 2, "mode": 2}
 
 
 def _frozen(value: Any) -> Any:

@@ -10,7 +10,7 @@ from ..textfile import read_text, suggestion
 from .profile import SECTIONS, Profile
 
 FORMAT = 1
-BUILT_IN = ("small", "medium", "paper", "wide")
+BUILT_IN = ("small", "medium", "paper", "wide", "ssb")
 _FOLDER = Path(__file__).parent.parent / "profiles"
 
 
@@ -43,12 +43,15 @@ def _from_document(document: dict[str, Any], path: Path) -> Profile:
     changes = _settings(document, start)
     if not base:
         # Left to a default, any of these would silently describe some other array.
-        for key in ("antennas", "spacing_m", "carrier_hz", "users", "sample_rate", "subcarriers"):
+        band = "bandwidth_hz" if changes.get("version") == 2 else "subcarriers"
+        for key in ("antennas", "spacing_m", "carrier_hz", "users", "sample_rate", band):
             if key not in changes:
                 raise InputError(f'{key} is missing; give it, or start from base = "paper"')
     if changes.get("file") and isinstance(changes["file"], str):
         changes["file"] = str((path.parent / changes["file"]).resolve())
-    return dataclasses.replace(start.replace(**changes), name=str(document.get("name", path.stem)))
+    profile = start.replace(**changes)
+    profile.refuse_unused(changes)
+    return dataclasses.replace(profile, name=str(document.get("name", path.stem)))
 
 
 def _settings(document: dict[str, Any], start: Profile) -> dict[str, Any]:

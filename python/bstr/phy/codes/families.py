@@ -33,7 +33,7 @@ def _stamp(path: str) -> tuple[int, ...]:
     return status.st_ino, status.st_size, status.st_mtime_ns
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=32)
 def _cached(settings: CodeSettings, instruction_set: str, stamp: tuple[int, ...]) -> Code:
     build = {"nr": nr_graph, "wimax": wimax_graph, "alist": alist_graph}[settings.family]
     code = Code(build(settings))

@@ -1,13 +1,14 @@
-"""Where everything sits in a frame, waveform format 1. docs/waveform.md is the specification."""
+"""Where everything sits in a frame. docs/waveform.md is the specification."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
 from ..profile import SPEED_OF_LIGHT, SUBCARRIER_SPACING_HZ, Profile
+from .modes import Mode, ladder, only_mode
 
 WAVEFORM_FORMAT = 1
 SYMBOLS = 41
@@ -16,8 +17,6 @@ PREFIX_SECONDS = 0.004
 FRAME_SECONDS = SYMBOLS * SYMBOL_SECONDS
 PILOT_SYMBOLS = np.array([0, 6, 11, 17, 23, 29, 34, 40])
 DATA_SYMBOLS = np.delete(np.arange(SYMBOLS), PILOT_SYMBOLS)
-HEADER_BYTES = 6
-CRC_BYTES = 4
 
 
 @dataclass(frozen=True)
@@ -53,12 +52,18 @@ class Numerology:
 
 
 WAVEFORM_1 = Numerology(62.5, 0.004, 41, (0, 6, 11, 17, 23, 29, 34, 40))
+NUMEROLOGIES = {
+    # Uneven gaps between the pilots tell a frequency offset from its aliases.
+    "standard": Numerology(50, 0.005, 80, (0, 5, 11, 18, 24, 30, 37, 42, 48, 55, 61, 68, 74, 79)),
+    "disturbed": Numerology(100, 0.008, 132, tuple(n for n in range(132) if n % 33 % 2 == 0)),
+}
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Sizes that follow from a profile."""
+    """Sizes that follow from a profile. Those of codewords and packets hold for ``mode``."""
 
+    version: int  # of the waveform
     numerology: Numerology
     antennas: int
     users: int
@@ -68,20 +73,57 @@ class Layout:
     prefix: int
     symbol_length: int
     frame_length: int
-    bits_per_symbol: int
-    code_length: int
-    codeword_symbols: int  # QAM symbols in a codeword
-    codewords: int  # a user a frame
     elements: int  # data resource elements in a frame
-    word_bytes: int  # header, payload and CRC
-    payload_bytes: int  # most in a codeword
     carrier_hz: float
     antenna_delay: float  # seconds between neighbours for a wave along the line
+    modes: tuple[Mode, ...] = field(hash=False)  # by number
+    mode: Mode
+
+    def in_mode(self, number: int) -> "Layout":
+        """The same frame, filled in another mode."""
+        if number == self.mode.number:
+            return self
+        return replace(self, mode=_numbered(self.modes, number))
 
     @property
     def frequencies(self) -> NDArray[np.float64]:
         """Each subcarrier's offset from the carrier in hertz, lowest first."""
         return (np.arange(self.subcarriers) - self.subcarriers // 2) * self.numerology.spacing_hz
+
+    @property
+    def bandwidth_hz(self) -> float:
+        return self.subcarriers * self.numerology.spacing_hz
+
+    @property
+    def bits_per_symbol(self) -> int:
+        return self.mode.bits_per_symbol
+
+    @property
+    def code_length(self) -> int:
+        """The same in every mode."""
+        return self.mode.code.length
+
+    @property
+    def codeword_symbols(self) -> int:
+        return self.code_length // self.bits_per_symbol
+
+    @property
+    def codewords(self) -> int:
+        """A user a frame."""
+        return self.mode.codewords
+
+    @property
+    def most_codewords(self) -> int:
+        """A user a frame, in any mode."""
+        return self.modes[-1].codewords
+
+    @property
+    def word_bytes(self) -> int:
+        return self.mode.word_bytes
+
+    @property
+    def payload_bytes(self) -> int:
+        return self.mode.payload_bytes
 
 
 def subcarrier_frequencies(count: int) -> NDArray[np.float64]:
@@ -89,37 +131,55 @@ def subcarrier_frequencies(count: int) -> NDArray[np.float64]:
     return (np.arange(count) - count // 2) * SUBCARRIER_SPACING_HZ
 
 
-@functools.lru_cache(maxsize=32)
-def layout_of(profile: Profile) -> Layout:
-    waveform, code = profile.waveform, profile.code
-    fft_size = round(waveform.sample_rate / SUBCARRIER_SPACING_HZ)
-    bits = waveform.qam.bit_length() - 1
-    elements = len(DATA_SYMBOLS) * waveform.subcarriers
+def _numbered(modes: tuple[Mode, ...], number: int) -> Mode:
+    if not 0 <= number < len(modes):
+        cure = f"give 0 to {len(modes) - 1}" if len(modes) > 1 else "waveform 1 has only mode 0"
+        raise InputError(f"the mode is {number}; {cure}")
+    return modes[number]
+
+
+def _waveform_1_mode(profile: Profile, elements: int) -> Mode:
+    qam, code = profile.waveform.qam, profile.code
+    bits = qam.bit_length() - 1
     if code.length % bits or code.length // bits > elements:
         raise InputError(
-            f"code.length is {code.length}; {waveform.qam}-QAM needs a multiple of {bits}, "
+            f"code.length is {code.length}; {qam}-QAM needs a multiple of {bits}, "
             f"and a frame holds {elements * bits} bits"
         )
-    payload_bytes = code.information // 8 - HEADER_BYTES - CRC_BYTES
-    if payload_bytes < 1:
+    mode = only_mode(code, bits, elements, WAVEFORM_1.frame_seconds)
+    if mode.payload_bytes < 1:
         raise InputError("code.information leaves no room for a payload; give 88 bits or more")
+    return mode
+
+
+@functools.lru_cache(maxsize=32)
+def layout_of(profile: Profile) -> Layout:
+    """In the profile's mode, which is what transmitters send unless told otherwise."""
+    waveform = profile.waveform
+    numerology = WAVEFORM_1 if waveform.version == 1 else NUMEROLOGIES[waveform.numerology]
+    fft_size = round(waveform.sample_rate / numerology.spacing_hz)
+    prefix = round(waveform.sample_rate * numerology.prefix_seconds)
+    subcarriers = round(waveform.occupied_hz / numerology.spacing_hz)
+    elements = len(numerology.data_symbols) * subcarriers
+    modes = (
+        (_waveform_1_mode(profile, elements),)
+        if waveform.version == 1
+        else ladder(elements, numerology.frame_seconds)
+    )
     return Layout(
-        numerology=WAVEFORM_1,
+        version=waveform.version,
+        numerology=numerology,
         antennas=profile.array.antennas,
         users=waveform.users,
         sample_rate=waveform.sample_rate,
-        subcarriers=waveform.subcarriers,
+        subcarriers=subcarriers,
         fft_size=fft_size,
-        prefix=fft_size // 4,
-        symbol_length=fft_size * 5 // 4,
-        frame_length=SYMBOLS * fft_size * 5 // 4,
-        bits_per_symbol=bits,
-        code_length=code.length,
-        codeword_symbols=code.length // bits,
-        codewords=elements // (code.length // bits),
+        prefix=prefix,
+        symbol_length=prefix + fft_size,
+        frame_length=numerology.symbols * (prefix + fft_size),
         elements=elements,
-        word_bytes=code.information // 8,
-        payload_bytes=payload_bytes,
         carrier_hz=profile.array.carrier_hz,
         antenna_delay=profile.array.spacing_m / SPEED_OF_LIGHT,
+        modes=modes,
+        mode=_numbered(modes, waveform.mode),
     )
