@@ -9,10 +9,10 @@ from .layout import Layout
 
 _SKIRT_HZ = (25.0, 175.0)  # outside the subcarriers, where the filter falls from 1 to 0
 _ROUNDS = 4
-_OVERSHOOT = 2.0  # the filter restores about half of what clipping takes off
+_OVERSHOOT = 1.5  # the filter restores part of what clipping takes off
 _MARGIN_DB = 0.5  # of the clipping level below the limit, for the peaks that grow back
 _RAMP_SECONDS = 0.002
-_SAMPLES_PER_HZ = 3  # fewer would hide peaks between the samples
+_SAMPLES_PER_HZ = 6  # fewer would hide peaks between the samples
 
 
 def _raised_cosine(position: NDArray[np.float64]) -> NDArray[np.float32]:
@@ -42,12 +42,11 @@ def shape(layout: Layout, frame: NDArray[np.complex64]) -> NDArray[np.complex64]
     spectrum, half = np.zeros(factor * count, np.complex64), count // 2
     plain = scipy.fft.fft(frame)
     spectrum[:half], spectrum[half - count :] = plain[:half], plain[half:]
+    time = np.arange(factor * count)
+    ramp = _raised_cosine(np.minimum(time, factor * count - time) / (_RAMP_SECONDS * factor * rate))
     samples = _unit_power(scipy.fft.ifft(spectrum * response))
     level = layout.mode.peak * 10 ** (-_MARGIN_DB / 20)
     for _ in range(_ROUNDS):
-        excess = scipy.fft.ifft(scipy.fft.fft(samples - _limited(samples, level)) * response)
+        excess = scipy.fft.ifft(scipy.fft.fft(samples - ramp * _limited(samples, level)) * response)
         samples = _unit_power(samples - np.float32(_OVERSHOOT) * excess)
-
-    from_end = np.minimum(np.arange(count), np.arange(count)[::-1]) + 0.5
-    ramp = _raised_cosine(from_end / (_RAMP_SECONDS * rate))
-    return _limited(samples[::factor], layout.mode.peak) * ramp
+    return (ramp * _limited(samples, layout.mode.peak))[::factor]
