@@ -22,7 +22,7 @@ logged() {
 install_debian_packages() {
     local wanted=(gnuradio python3-scipy python3-matplotlib python3-venv python3-dev
         libopenblas0-pthread g++ cmake ninja-build pybind11-dev libfftw3-dev)
-    [[ $level != test ]] || wanted+=(libsoapysdr-dev)
+    [[ $level != test ]] || wanted+=(direwolf libhamlib-utils libsoapysdr-dev)
     [[ $level != grc ]] || wanted+=(gir1.2-gtk-3.0)
     command -v dpkg-query >/dev/null ||
         fail "this script needs Debian's apt; docs/install.md shows how to use CMake or pip"
@@ -149,6 +149,8 @@ make_venv
 install_python_packages required required || fail "pip failed; check the network, then run again"
 install_python_packages optional dask digital-rf ||
     say "carrying on without Dask and Digital RF; to try again, delete $state/ready-$level"
+install_python_packages repair repair ||
+    say "carrying on without files with repair; to try again, delete $state/ready-$level"
 [[ $level != test ]] || install_python_packages test test ||
     fail "pip failed; check the network, then run again"
 build_kernels

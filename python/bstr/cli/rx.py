@@ -27,6 +27,7 @@ from ..results.directory import Outcome, Results
 from ..results.picture import check_picture_path, save_picture
 from ..results.table import print_report, print_warnings
 from ._inputs import add_input_arguments
+from ._kiss import add_kiss_argument, offering_kiss
 from ._live import add_live_arguments, print_at_once
 from ._options import add_plugin_argument, options_of
 from ._progress import Progress
@@ -45,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ADDRESS",
         help="split a recording over the workers of a Dask cluster",
     )
+    add_kiss_argument(parser)
     group = add_receiver_arguments(parser)
     group.add_argument("--calibration", default="", metavar="FILE", help="from bstr calibrate")
     add_input_arguments(parser)
@@ -93,7 +95,8 @@ def run(arguments: argparse.Namespace) -> int:
         inputs = [Path(arguments.calibration)] if arguments.calibration else []
         check_apart(inputs + (recording.files if recording else []), outputs)
         print_warnings("rx", known)
-        with noting_signals() as signals:
+        kiss = offering_kiss(arguments.kiss, profile, collector.results.inbox, bool(recording))
+        with kiss, noting_signals() as signals:
             outcome, failure = _decode(arguments, profile, recording, live, collector, signals)
             outcome.problems[:0] = [*known, *live.warnings()]
             sections: dict[str, Any] = {

@@ -15,6 +15,7 @@ from ..phy.profile import Profile
 from ..phy.waveform.layout import layout_of
 from ..phy.waveform.packets import Packets
 from ..textfile import counted
+from . import inbox
 from .packet_log import LineFile, packet_lines
 from .tally import Tally, frame_line, plain
 from .user_files import UserFiles
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from ..phy.report import FrameReport
 
 FORMAT = 1
-_NAMES = ("packets.jsonl", "frames.jsonl", "report.json", "report.json.part")
+_NAMES = ("packets.jsonl", "frames.jsonl", "report.json", "report.json.part", *inbox.NAMES)
 _USER_FILE = re.compile(r"user_\d{3}(\.\d+)?\.bin")
 
 
@@ -55,6 +56,7 @@ class Results:
         self._layout = layout_of(profile)
         self.tally = Tally(self._layout)
         self._files = UserFiles(self.directory, self._layout)
+        self.inbox = inbox.Inbox(self.directory, self._files)
         self._logs: list[LineFile] = []
         self._option = option
 
@@ -89,6 +91,7 @@ class Results:
         self.tally.add(report, latency)
         self._logs[1].write(frame_line(report, dropped_before))
         self._files.add(packets)
+        self.inbox.add(packets, int(report.index))
 
     def close(self, outcome: Outcome, **sections: Any) -> dict[str, Any]:
         """Writes report.json and returns it."""
@@ -109,7 +112,10 @@ class Results:
 
     def _document(self, outcome: Outcome) -> dict[str, Any]:
         tally, seconds = self.tally, outcome.samples / self._layout.sample_rate
-        users = [user | self._files.summary(user["user"]) for user in tally.users()]
+        users = [
+            user | self._files.summary(user["user"]) | self.inbox.unpacker.summary(user["user"])
+            for user in tally.users()
+        ]
         return {
             "format": FORMAT,
             "version": __version__,
@@ -154,4 +160,4 @@ class Results:
                 f"bytes are missing for {counted(holed, 'user')}; holes are filled with zeros "
                 "and listed in report.json"
             )
-        return lines
+        return lines + self.inbox.unpacker.warnings()

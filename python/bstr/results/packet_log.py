@@ -7,11 +7,11 @@ from ..phy.waveform.packets import Packets
 
 
 class LineFile:
-    """A new text file that never ends in half a line, even when the disk fills."""
+    """A text file, by default a new one, that never ends in half a line, even on a full disk."""
 
-    def __init__(self, path: Path) -> None:
-        self._path, self._size = path, 0
-        self._file = open(path, "xb", buffering=0)  # noqa: SIM115
+    def __init__(self, path: Path, append: bool = False) -> None:
+        self._file = open(path, "ab" if append else "xb", buffering=0)  # noqa: SIM115
+        self._path, self._size = path, self._file.tell()
 
     def write(self, lines: str) -> None:
         data = memoryview(lines.encode())
@@ -32,13 +32,13 @@ class LineFile:
 def packet_lines(packets: Packets, frame: int) -> str:
     """A JSON line for each packet; the json module would take five times as long."""
     text, width = packets.payload.tobytes().hex(), 2 * packets.payload.shape[1]
-    columns = (packets.user, packets.sequence, packets.last, 2 * packets.length)
-    truth = ("false", "true")
+    columns = (packets.user, packets.sequence, packets.last, packets.framed, 2 * packets.length)
+    truth, mark = ("false", "true"), ("", '"framed": true, ')
     return "".join(
         [
             f'{{"user": {user}, "sequence": {sequence}, "frame": {frame}, "last": {truth[last]}, '
-            f'"payload": "{text[start : start + digits]}"}}\n'
-            for start, user, sequence, last, digits in zip(
+            f'{mark[framed]}"payload": "{text[start : start + digits]}"}}\n'
+            for start, user, sequence, last, framed, digits in zip(
                 range(0, len(text), width), *(column.tolist() for column in columns)
             )
         ]

@@ -1,5 +1,6 @@
 """A report as text for the operator."""
 
+import json
 import sys
 from typing import Any
 
@@ -50,9 +51,11 @@ def _row(user: dict[str, Any]) -> str:
 
 def _files(user: dict[str, Any]) -> str:
     files = user["files"]
+    notes = [counted(user["messages"], "message")] if "messages" in user else []
     if not files:
-        return "none"
-    notes = []
+        return notes[0] if notes else "none"
+    if "name" in files[-1]:  # quoted and escaped, since anyone may have sent it
+        notes.append(json.dumps(files[-1]["name"]))
     if user["file_count"] > 1:
         notes.append(counted(user["file_count"], "file"))
     if all(file["complete"] for file in files):

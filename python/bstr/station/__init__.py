@@ -1,0 +1,1 @@
+"""One station: what it sends, how it reaches a radio, and how a receiver unpacks it."""
