@@ -12,12 +12,12 @@ parameters:
 inputs:
 - domain: stream
   dtype: byte
-  vlen: ${ bstr.load_profile(profile).code.information // 8 }
+  vlen: ${ bstr.ldpc_encoder._item_bytes(profile)[0] }
 
 outputs:
 - domain: stream
   dtype: byte
-  vlen: ${ bstr.load_profile(profile).code.length }
+  vlen: ${ bstr.ldpc_encoder._item_bytes(profile)[1] }
 
 asserts:
 - ${ bstr.load_profile(profile) }
@@ -33,7 +33,7 @@ documentation: |-
 
   out: a vector for each codeword, one bit to a byte.
 
-  Profile: small, medium, paper, wide or the path of a TOML file. Give every block the same one,
+  Profile: small, medium, paper, wide, ssb or the path of a TOML file. Give every block the same one,
   through a variable.
 
 file_format: 1

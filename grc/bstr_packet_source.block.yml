@@ -25,7 +25,7 @@ parameters:
 outputs:
 - domain: stream
   dtype: byte
-  vlen: ${ bstr.load_profile(profile).code.information // 8 }
+  vlen: ${ bstr.ldpc_encoder._item_bytes(profile)[0] }
 
 asserts:
 - ${ bstr.load_profile(profile) }
@@ -42,10 +42,10 @@ documentation: |-
 
   out: a byte vector for each packet; within a frame, all of user 0 first.
 
-  Profile: small, medium, paper, wide or the path of a TOML file. Give every block the same one,
+  Profile: small, medium, paper, wide, ssb or the path of a TOML file. Give every block the same one,
   through a variable.
 
-  Seconds: rounded up to whole frames of 0.82 s. 0 is as long as the files need, or else
+  Seconds: rounded up to whole frames. 0 is as long as the files need, or else
   endless.
 
   Seed: of the random payloads.

@@ -12,7 +12,7 @@ parameters:
 inputs:
 - domain: stream
   dtype: byte
-  vlen: ${ bstr.load_profile(profile).code.length }
+  vlen: ${ bstr.ldpc_encoder._item_bytes(profile)[1] }
 
 outputs:
 - domain: stream
@@ -33,7 +33,7 @@ documentation: |-
 
   out: a vector of all users for each subcarrier of each OFDM symbol, lowest frequency first.
 
-  Profile: small, medium, paper, wide or the path of a TOML file. Give every block the same one,
+  Profile: small, medium, paper, wide, ssb or the path of a TOML file. Give every block the same one,
   through a variable.
 
 file_format: 1

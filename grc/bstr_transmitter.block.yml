@@ -21,6 +21,11 @@ parameters:
   dtype: raw
   default: '[]'
   hide: ${ 'none' if files else 'part' }
+- id: modes
+  label: Modes
+  dtype: raw
+  default: '[]'
+  hide: ${ 'part' if modes == [] else 'none' }
 
 outputs:
 - domain: stream
@@ -35,7 +40,7 @@ asserts:
 
 templates:
   imports: from gnuradio import bstr
-  make: bstr.transmitter(${profile}, seconds=${seconds}, seed=${seed}, files=${files})
+  make: bstr.transmitter(${profile}, seconds=${seconds}, seed=${seed}, files=${files}, modes=${modes})
 
 documentation: |-
   Every user's transmission, the same samples as bstr tx makes. It runs as fast as its output is
@@ -44,15 +49,17 @@ documentation: |-
   out: complex vectors, one element for each user, each of unit power, at the profile's sample
   rate.
 
-  Profile: small, medium, paper, wide or the path of a TOML file. Give every block the same one,
+  Profile: small, medium, paper, wide, ssb or the path of a TOML file. Give every block the same one,
   through a variable.
 
-  Seconds: rounded up to whole frames of 0.82 s. 0 is as long as the files need, or else
+  Seconds: rounded up to whole frames. 0 is as long as the files need, or else
   endless.
 
   Seed: of the random payloads.
 
   Files: a list of paths, the first for user 0. Users with no file send empty packets. With []
   all payloads are random.
+
+  Modes: a number from bstr modes, or a list with one for each user. [] is the profile's mode.
 
 file_format: 1

@@ -6,9 +6,10 @@ from gnuradio import blocks, bstr, gr
 from gnuradio.bstr.payloads import Payloads
 from gnuradio.bstr.phy.transmitter import Transmitter
 from gnuradio.bstr.phy.waveform.layout import layout_of
-from gnuradio.bstr.phy.waveform.packets import random_packets
+from gnuradio.bstr.phy.waveform.packets import joined, random_packets
 
 SMALL = bstr.load_profile("small")
+SSB = bstr.load_profile("ssb")
 LAYOUT = layout_of(SMALL)
 
 
@@ -21,6 +22,46 @@ def test_the_stream_is_the_array_transmitters_whatever_the_chunks(chunk, qam):
     rng, reference = np.random.default_rng(5), Transmitter(profile)
     frames = [reference.samples(random_packets(reference.layout, rng, i)) for i in range(2)]
     np.testing.assert_array_equal(np.reshape(sink.data(), (-1, 3)), np.concatenate(frames))
+
+
+def samples_of(*chain):
+    top, sink = (
+        gr.top_block(),
+        blocks.vector_sink_c(chain[-1].output_signature().sizeof_stream_item(0) // 8),
+    )
+    top.connect(*chain, sink)
+    top.run()
+    return np.array(sink.data())
+
+
+@pytest.mark.parametrize("profile", [SMALL, SSB.replace(mode=9, numerology="disturbed")])
+def test_the_stage_blocks_make_the_transmitters_samples(profile):
+    stages = [stage(profile) for stage in (bstr.ldpc_encoder, bstr.qam_mapper, bstr.ofdm_modulator)]
+    chained = samples_of(bstr.packet_source(profile, 3, 5), *stages)
+    assert len(chained) >= 3 * 8000 * 4
+    np.testing.assert_array_equal(chained, samples_of(bstr.transmitter(profile, 3, 5)))
+
+
+def test_each_user_sends_its_file_in_its_own_mode(tmp_path):
+    modes, contents = (
+        [10, 0, 10, 7],
+        [np.random.default_rng(n).bytes(n) for n in (3000, 50, 1, 769)],
+    )
+    paths = [tmp_path / str(user) for user in range(4)]
+    for path, content in zip(paths, contents):
+        path.write_bytes(content)
+    frames = list(Payloads(layout_of(SSB), 0, 0, paths, modes))
+    sent = joined(frames)
+    assert len(frames) == 3  # 50 bytes at 24 a frame
+    for user, content in enumerate(contents):
+        own = sent.take(sent.user == user)
+        assert b"".join(own.payloads()) == content
+        assert set(own.mode) == {modes[user]} and own.last.sum() == 1
+        assert own.sequence.tolist() == list(range(len(own)))
+    expected = np.concatenate([Transmitter(SSB).samples(packets) for packets in frames])
+    np.testing.assert_array_equal(
+        samples_of(bstr.transmitter(SSB, 0, 0, paths, modes)), expected.ravel()
+    )
 
 
 def test_an_endless_transmitter_ends_with_its_reader():

@@ -24,6 +24,19 @@ def test_outputs_are_whole_frames_of_equal_power(tmp_path, capsys):
     assert len({(line["user"], line["payload"]) for line in lines}) == len(lines) == 72
 
 
+def test_the_listed_modes_send_their_listed_rates(tmp_path, capsys):
+    assert main(["modes", "--profile", "ssb", "--json"]) == 0
+    listed = json.loads(capsys.readouterr().out)
+    rates = [row["payload_bit_per_s"] for row in listed]
+    assert rates == sorted(rates) and rates[0] < 100 and listed[-1]["modulation"] == "64-QAM"
+    assert tx(tmp_path, "--profile", "ssb", "--seconds", 4, "--mode", "0,10,4,7") == 0
+    assert len(sigmf.sigmffile.fromfile(str(tmp_path / "users")).read_samples()) == 4 * 8000
+    lines = [json.loads(line) for line in (tmp_path / "sent.jsonl").read_text().splitlines()]
+    for user, mode in enumerate([0, 10, 4, 7]):
+        bits = sum(4 * len(line["payload"]) for line in lines if line["user"] == user)
+        assert bits / 4 == rates[mode]
+
+
 def test_the_seed_decides_and_only_force_overwrites(tmp_path, capsys):
     def sent(*words):
         return tx(tmp_path, "--seconds", 0.5, *words), (tmp_path / "sent.jsonl").read_text()
@@ -42,6 +55,9 @@ def test_the_seed_decides_and_only_force_overwrites(tmp_path, capsys):
         (["--seconds", "nan"], "--seconds"),
         (["--seconds", "1e9"], "86400"),
         (["--seed", "-1"], "seed"),
+        (["--mode", "1"], "waveform 1 has only mode 0"),
+        (["--profile", "ssb", "--mode", "11"], "give 0 to 10"),
+        (["--profile", "ssb", "--mode", "1,2"], "2 modes for 4 users"),
         (["absent"], "cannot read absent"),
         (["."], "not a regular file"),
         (["big"] * 4, "4 files for 3 users"),

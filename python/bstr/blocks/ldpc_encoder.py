@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ..phy.codes import make_code
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
+from ..phy.transmitter import encode
 from ..phy.waveform.layout import layout_of
 from ._runtime.batches import BatchBlock
 
@@ -23,7 +24,14 @@ class ldpc_encoder(BatchBlock):
         super().__init__(
             "ldpc_encoder", (np.uint8, layout.word_bytes), words, (np.uint8, layout.code_length)
         )
-        self._code = make_code(profile.code)
+        make_code(layout.mode.code)  # refuses a bad code before the flowgraph runs
+        self._layout = layout
+
+    @staticmethod
+    def _item_bytes(profile: str | Path | Profile) -> tuple[int, int]:
+        """Of the input and the output, for GRC."""
+        layout = layout_of(load_profile(profile))
+        return layout.word_bytes, layout.code_length
 
     def _convert(self, batch: NDArray[Any]) -> NDArray[Any]:
-        return self._code.encode(np.unpackbits(batch, axis=1, count=self._code.information))
+        return encode(self._layout, batch)

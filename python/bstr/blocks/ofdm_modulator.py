@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
 from ..phy.transmitter import modulate
-from ..phy.waveform.layout import SYMBOLS, layout_of
+from ..phy.waveform.layout import layout_of
 from ._runtime.batches import BatchBlock
 
 
@@ -19,8 +19,12 @@ class ofdm_modulator(BatchBlock):
     def __init__(self, profile: str | Path | Profile) -> None:
         layout = layout_of(load_profile(profile))
         port = np.complex64, layout.users
-        super().__init__("ofdm_modulator", port, SYMBOLS * layout.subcarriers, port)
+        super().__init__(
+            "ofdm_modulator", port, layout.numerology.symbols * layout.subcarriers, port
+        )
         self._layout = layout
 
     def _convert(self, batch: NDArray[Any]) -> NDArray[Any]:
-        return modulate(self._layout, batch.reshape(SYMBOLS, -1, self._layout.users))
+        return modulate(
+            self._layout, batch.reshape(-1, self._layout.subcarriers, self._layout.users)
+        )

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
-from ..phy.transmitter import map_codewords
 from ..phy.waveform.layout import layout_of
+from ..phy.waveform.mapping import map_codewords
 from ._runtime.batches import BatchBlock
 
 

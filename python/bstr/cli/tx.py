@@ -12,7 +12,7 @@ from ..payloads import MAX_SECONDS, Payloads
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
 from ..phy.transmitter import Transmitter
-from ..phy.waveform.layout import FRAME_SECONDS, layout_of
+from ..phy.waveform.layout import layout_of
 from ..recordings import SigmfWriter
 from ..results.packet_log import LineFile, packet_lines
 from ..textfile import counted
@@ -30,18 +30,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="files to send, the first by user 0 (default: random payloads from every user)",
     )
     parser.add_argument(
-        "--profile", required=True, help="small, medium, paper, wide or a TOML file"
+        "--profile", required=True, help="small, medium, paper, wide, ssb or a TOML file"
     )
     parser.add_argument("--out", required=True, metavar="DIR", help="directory to write to")
     parser.add_argument(
         "--seconds",
         type=float,
         metavar="T",
-        help="rounded up to whole frames of 0.82 s (default: 3, or as long as the files need)",
+        help="rounded up to whole frames (default: 3, or as long as the files need)",
+    )
+    parser.add_argument(
+        "--mode",
+        type=_numbers,
+        default=(),
+        metavar="N[,N...]",
+        help="one for all users or one for each; see 'bstr modes' (default: the profile's)",
     )
     parser.add_argument("--seed", type=int, default=0, help="of the random payloads (default: 0)")
     parser.add_argument("--force", action="store_true", help="overwrite an earlier output")
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+
+
+def _numbers(text: str) -> tuple[int, ...]:
+    try:
+        return tuple(int(word) for word in text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like 4 or 0,2,4,6") from None
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -51,7 +65,9 @@ def run(arguments: argparse.Namespace) -> int:
         check_seconds(seconds)
     elif not arguments.files:
         seconds = _DEFAULT_SECONDS
-    payloads = Payloads(layout_of(profile), seconds or 0, arguments.seed, arguments.files)
+    payloads = Payloads(
+        layout_of(profile), seconds or 0, arguments.seed, arguments.files, arguments.mode
+    )
     outputs = [directory / name for name in NAMES]
     check_output(directory, outputs, arguments.force)
     check_apart([Path(file).expanduser() for file in arguments.files], outputs)
@@ -75,8 +91,10 @@ def check_seconds(seconds: float) -> None:
 def _transmit(profile: Profile, payloads: Payloads, directory: Path) -> dict[str, Any]:
     transmitter, frames = Transmitter(profile), payloads.frames or 0
     layout, outputs = transmitter.layout, [directory / name for name in NAMES]
-    words = layout.users * layout.codewords
-    frame_bytes = 8 * layout.users * layout.frame_length + words * (2 * layout.payload_bytes + 90)
+    words = payloads.packets_per_frame
+    frame_bytes = (
+        8 * layout.users * layout.frame_length + 2 * sum(payloads.frame_bytes) + 90 * words
+    )
     check_room(directory, frames * frame_bytes, outputs)
     about = {"core:description": f"Each user's transmission, profile {profile.name}"}
     with contextlib.ExitStack() as stack:
@@ -96,7 +114,7 @@ def _transmit(profile: Profile, payloads: Payloads, directory: Path) -> dict[str
         "profile": profile.name,
         "users": layout.users,
         "frames": frames,
-        "seconds": round(frames * FRAME_SECONDS, 2),
+        "seconds": round(frames * layout.numerology.frame_seconds, 2),
         "samples": frames * layout.frame_length,
         "packets": frames * words,
         "recording": str(outputs[0]),
