@@ -18,13 +18,18 @@ NUMEROLOGIES = ["standard", "disturbed"]
 @pytest.mark.parametrize("numerology", NUMEROLOGIES)
 @pytest.mark.parametrize(("mode", "idle"), [(0, True), (0, False), (6, False), (8, 0), (10, True)])
 def test_ssb_keeps_its_mask_and_its_peaks(numerology, mode, idle):
-    station, rng = StationTransmitter(SSB.replace(numerology=numerology), mode % 4), np.random.default_rng(1)
+    station, rng = (
+        StationTransmitter(SSB.replace(numerology=numerology), mode % 4),
+        np.random.default_rng(1),
+    )
     chosen = station.layout.modes[mode]
     payloads = [[] if idle else [(rng.bytes(chosen.payload_bytes), False, False)] for _ in range(4)]
     samples = np.concatenate([station.frame(each, mode)[1] for each in payloads])
     assert np.abs(samples).max() <= 1
     keyed = np.pad(samples, 2000)  # the start and the end must not splatter either
-    hertz, density = scipy.signal.welch(keyed, 8000, nperseg=512, detrend=False, return_onesided=False)
+    hertz, density = scipy.signal.welch(
+        keyed, 8000, nperseg=512, detrend=False, return_onesided=False
+    )
     assert density[abs(hertz) >= 1400].max() < 1e-4 * density[abs(hertz) < 1100].mean()
     power = np.abs(scipy.signal.resample(samples, 6 * len(samples))) ** 2
     limit = {2: 5, 4: 7, 6: 8.5}[chosen.bits_per_symbol]
@@ -71,7 +76,9 @@ def test_every_mode_is_read_decoded_and_mapped_again(profile):
         efficiency = mode.bits_per_symbol * mode.code.information / mode.code.length
         variance = 1 / (2**efficiency - 1) / 3.2  # 5 dB from capacity
         noise = rng.normal(0, (variance / 2) ** 0.5, (2, layout.elements))
-        beliefs = np.float32([symbols.real + noise[0], symbols.imag + noise[1], 0 * noise[0] + variance])
+        beliefs = np.float32(
+            [symbols.real + noise[0], symbols.imag + noise[1], 0 * noise[0] + variance]
+        )
         assert mode_likelihoods(transmitter.layout, user, beliefs).argmax() == mode.number
         llr = demap_user(layout, user, beliefs)
         prior = np.zeros_like(llr)
@@ -82,7 +89,9 @@ def test_every_mode_is_read_decoded_and_mapped_again(profile):
 
 
 def test_rates_grow_with_the_bandwidth():
-    narrow, wide = (layout_of(SSB.replace(sample_rate=64_000, bandwidth_hz=hz)) for hz in (2400, 48_000))
+    narrow, wide = (
+        layout_of(SSB.replace(sample_rate=64_000, bandwidth_hz=hz)) for hz in (2400, 48_000)
+    )
     for one, twenty in zip(narrow.modes, wide.modes):
         assert twenty.payload_bit_per_s / one.payload_bit_per_s == pytest.approx(20, rel=0.05)
 

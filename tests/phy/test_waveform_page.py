@@ -200,7 +200,7 @@ def test_format_2_never_changes():
             chunks = [b"gr-bstr" * 2, b"", b"\0", bytes(range(16))]
             grid = transmitter.grid(packets_of(transmitter.layout, 1, chunks, [True] * 4))
             digest.update(np.rint(grid.ravel().view(np.float32) * 20).astype(np.int8).tobytes())
-    assert digest.hexdigest()[:16] == "XXXX"
+    assert digest.hexdigest()[:16] == "01297b108600e2d7"
 
 
 @pytest.mark.parametrize("name", ["small", "medium", "paper", "wide"])
