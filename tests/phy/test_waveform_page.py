@@ -92,8 +92,8 @@ NUMEROLOGIES = {
 def modes_on_the_page():
     """Rows of mode, b, r, L and the two bit rates."""
     page = (Path(__file__).parents[2] / "docs" / "waveform.md").read_text()
-    lines = page[page.index("| Mode | b |") :].split("\n\n")[0].splitlines()[2:]
-    return [[Fraction(cell.strip()) for cell in line.strip("|").split("|")] for line in lines]
+    lines = page[page.index("mode  b") :].split("\n\n")[0].splitlines()[1:]
+    return [[Fraction(cell) for cell in line.split()] for line in lines]
 
 
 def point_of_byte(byte):
