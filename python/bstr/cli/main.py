@@ -16,6 +16,7 @@ from ..errors import InputError
 COMMANDS = {
     "demo": "transmit, pass through a skywave channel, receive",
     "tx": "make every user's transmission",
+    "modes": "list the rates at which a station may send",
     "station": "be one user: send a file or KISS frames to a recording or a radio",
     "channel": "simulate what the array would record",
     "rx": "decode recordings or a live source",
