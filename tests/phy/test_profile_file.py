@@ -50,7 +50,11 @@ def test_a_base_fills_in_the_rest(tmp_path):
         ("= 12", "= 1" + "0" * 400, "array.antennas"),
         ("= 10\n", "= nan\n", "array.spacing_m"),
         ("14_100_000", "14.1", "array.carrier_hz"),
-        ("14_100_000", "15.2e6", "grating lobes"),
+        ("spacing_m = 10", "positions_m = [[0, 0], [9, 1]]", "2 pairs and array.antennas is 12"),
+        ("spacing_m = 10", "positions_m = [0, 9]", "holds 0; give .along, across."),
+        ("spacing_m = 10", "positions_m = [[0, nan], [9, 1]]", "holds .0, nan."),
+        ("antennas = 12", "positions_m = [[0, 0], [0, 0], [9, 0]]", "two antennas in one place"),
+        ("antennas = 12", "positions_m = [[0, 0], [9000, 0]]", "in metres"),
         ("qam = 4", "qam = 8", "waveform.qam"),
         ("= 384", "= 768", "up to 672"),
         ("[1, 3]", "[1, 2]", "each user from 0 to 3 once"),
@@ -62,6 +66,13 @@ def test_a_base_fills_in_the_rest(tmp_path):
 def test_a_mistake_is_named(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         load_profile(saved(tmp_path, FORMAT_1.replace(old, new)))
+
+
+def test_positions_stand_for_count_and_spacing_and_grating_lobes_are_allowed(tmp_path):
+    surveyed = "positions_m = [[130.5, 1], [100, 0], [115, -0.25]]"
+    text = FORMAT_1.replace("antennas = 12\nspacing_m = 10", surveyed)
+    array = load_profile(saved(tmp_path, text)).array
+    assert (array.antennas, array.spacing_m, array.positions_m[2]) == (3, 15.25, (115, -0.25))
 
 
 def test_a_mistyped_name_gets_the_nearest():

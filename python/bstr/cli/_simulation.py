@@ -6,12 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from ..sim.channel.conditions import CONDITIONS
-from ..sim.channel.settings import ChannelSettings, Impairments
+from ..sim.channel.settings import SCENARIOS, ChannelSettings, Impairments, scenario
 
-_UNITS = {"db": "DB", "hz": "HZ", "s": "S", "ms": "MS", "ns": "NS", "ppm": "PPM"}
+_UNITS = {"db": "DB", "hz": "HZ", "s": "S", "ms": "MS", "ns": "NS", "ppm": "PPM", "m": "M"}
+_UNITS |= {"deg": "DEG", "users": "USER", "share": "SHARE"}
 
 
 def add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--scenario", choices=SCENARIOS, help="a named set of the options below (ideal)"
+    )
     for title, kind in (("channel", ChannelSettings), ("impairments", Impairments)):
         group = parser.add_argument_group(title)
         for option in dataclasses.fields(kind):
@@ -20,13 +24,14 @@ def add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
             details: dict[str, Any]
             if about["kind"] is bool:
                 details = {"action": "store_true"}
-            elif about["kind"] is tuple:
-                details = {"type": int, "nargs": "+", "metavar": "USER"}
             elif about["kind"] is str:
                 details = {"choices": about.get("among")}
             else:
-                unit = "DEG" if "deg" in flag else _UNITS.get(flag.rpartition("-")[2], "N")
+                units = [word for word in option.name.split("_") if word in _UNITS]
+                unit = _UNITS[units[0]] + "/S" * ("_per_s" in option.name) if units else "N"
                 details = {"type": about["kind"], "metavar": unit}
+            if option.default == ():
+                details["nargs"] = "+"
             group.add_argument(flag, default=None, help=text, **details)
     parser.epilog = f"Conditions: {', '.join(CONDITIONS)}."
 
@@ -44,7 +49,7 @@ def simulation_of(arguments: argparse.Namespace) -> tuple[ChannelSettings, Impai
         path = Path(values.get(name, "")).expanduser()
         if values.get(name) not in CONDITIONS and path.is_file():
             values[name] = str(path.resolve())
-    return ChannelSettings(**settings), Impairments(**impairments)
+    return scenario(arguments.scenario or "ideal", **settings, **impairments)
 
 
 def add_worker_arguments(parser: argparse.ArgumentParser) -> None:

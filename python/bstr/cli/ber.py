@@ -10,11 +10,11 @@ from typing import Any
 from .._plugins import load_plugins
 from ..phy.profile import DECODERS, WINDOWS, Profile
 from ..phy.profile_file import load_profile
-from ..sim.channel.settings import Impairments
+from ..sim.channel.settings import Impairments, needs_time_domain
 from ..sim.sweeps.results import FILES, Results, title_of
 from ..sim.sweeps.runner import run_sweep
 from ..sim.sweeps.statistics import decibels
-from ..sim.sweeps.sweep import BOUND, CSI, MAX_POINTS, Sweep, parse_setting
+from ..sim.sweeps.sweep import BOUND, CSI, MAX_POINTS, Sweep, has_true_channel, parse_setting
 from ._options import add_plugin_argument
 from ._progress import Progress
 from ._simulation import (
@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "as in wbstr:window=hann,csi=estimated (the profile's)",
     )
     add("--snr", **many, type=_points, metavar="DB", help="values, or FIRST:LAST:STEP (10:20:2)")
-    add("--csi", choices=CSI, help="the channel's source (true; in the time domain, estimated)")
+    add("--csi", choices=CSI, help="the channel's source (true; estimated where it must be)")
     add("--codewords", type=_count, default=0, metavar="N", help="at least, a point (ten draws)")
     add("--errors", type=_count, default=0, metavar="N", help="or stop at this many wrong ones")
     add("--frames", type=int, default=1, metavar="N", help="in each draw of the channel (1)")
@@ -75,12 +75,15 @@ def run(arguments: argparse.Namespace) -> int:
     profile = _profile(arguments)
     channel, impairments = simulation_of(arguments)
     detectors = arguments.detector or [profile.receiver.detector]
-    time_domain = arguments.time_domain or bool(given(arguments, Impairments))
+    time_domain = arguments.time_domain or needs_time_domain(
+        channel, impairments, given(arguments, Impairments)
+    )
+    known = not time_domain and has_true_channel(profile, impairments)
     sweep = Sweep(
         profile,
         detectors + [BOUND] * (arguments.out is not None),
         [value for values in arguments.snr or [_points("10:20:2")] for value in values],
-        arguments.csi or CSI[time_domain],
+        arguments.csi or CSI[not known],
         arguments.codewords,
         arguments.errors,
         arguments.seed,

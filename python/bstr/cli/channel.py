@@ -5,7 +5,7 @@ import dataclasses
 import json
 import math
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +15,14 @@ from ..disk import check_room
 from ..errors import InputError
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
-from ..phy.waveform.layout import PREFIX_SECONDS, Layout, layout_of
-from ..recordings import Recording, SigmfWriter, open_recording
+from ..phy.waveform.layout import layout_of
+from ..recordings import SigmfWriter
 from ..recordings.sigmf_reader import DATA, base_name
 from ..sim.channel.channel import Channel
 from ..sim.channel.reference import Reference
 from ..sim.channel.settings import ChannelSettings, Impairments, checked_number
 from ..sim.channel.time_domain import ArrayStream
+from ._channel_input import Users, open_users
 from ._progress import Progress
 from ._simulation import add_simulation_arguments, given, simulation_of
 
@@ -30,7 +31,14 @@ FORMAT = 1
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("users", metavar="USERS", nargs="?", help="bstr tx's recording or folder")
-    parser.add_argument("--profile", required=True, help="small, medium, paper, wide or a file")
+    parser.add_argument(
+        "more",
+        metavar="STATION",
+        nargs="*",
+        default=[],
+        help="or from bstr station, one SigMF or WAV a user",
+    )
+    parser.add_argument("--profile", required=True, help="a built-in name or a file")
     parser.add_argument("--out", required=True, metavar="REC", help="the SigMF recording to write")
     parser.add_argument(
         "--snr",
@@ -57,20 +65,18 @@ def run(arguments: argparse.Namespace) -> int:
     profile = load_profile(arguments.profile)
     layout = layout_of(profile)
     settings, impairments = simulation_of(arguments)
+    data = Path(base_name(arguments.out) + DATA)
     warnings: list[str] = []
     pieces: Iterable[np.ndarray]
-    calibrating = arguments.reference or arguments.bearing is not None
-    if calibrating:
+    if arguments.reference or arguments.bearing is not None:
         pieces = reference = _reference(arguments, profile, impairments)
-        stream, length = reference.stream, reference.length
+        stream, length, sent = reference.stream, reference.length, []
     else:
-        users = _open_users(arguments, layout)
-        warnings += users.warnings
+        users = _open_users(arguments, profile, data)
+        warnings, sent = users.warnings, users.lengths
         stream = ArrayStream(Channel(profile, settings, arguments.seed, impairments), arguments.snr)
-        pieces, length = stream.run(_checked(users, warnings)), stream.length(users.samples)
-        if np.ptp(stream.channel.delay) > PREFIX_SECONDS * 1.001:
-            warnings.append("the echoes outlast the waveform's 4 ms prefix; expect errors")
-    data = Path(base_name(arguments.out) + DATA)
+        pieces, length = stream.run(users.pieces), stream.length(max(sent))
+        warnings += _long_echoes(stream.channel, layout.version == 1 and not arguments.more)
     check_room(data.parent, length * layout.antennas * 8, [data])
     asked = {"format": FORMAT, "snr_db": arguments.snr, "seed": arguments.seed}
     asked |= dataclasses.asdict(stream.channel.settings) | dataclasses.asdict(impairments)
@@ -85,7 +91,7 @@ def run(arguments: argparse.Namespace) -> int:
             progress.update(writer.samples)
     report = {**asked, "recording": str(writer.meta_path), "samples": writer.samples}
     report |= {"channels": layout.antennas, "sample_rate": layout.sample_rate}
-    report |= {"warnings": warnings, "drawn": _drawn(stream, length, not calibrating)}
+    report |= {"warnings": warnings, "drawn": _drawn(stream, length, sent)}
     for warning in warnings:
         print(f"bstr channel: warning: {warning}", file=sys.stderr)
     print(json.dumps(report) if arguments.json else _summary(report))
@@ -102,61 +108,54 @@ def _reference(arguments: argparse.Namespace, profile: Profile, faults: Impairme
         raise InputError("--elevation is a station's; give --bearing in place of --reference")
     bearing = checked_number("--bearing", arguments.bearing or 0, float, -180, 360)
     elevation = checked_number("--elevation", arguments.elevation or 0, float, 0, 90)
+    level = math.cos(math.radians(elevation))
     return Reference(
         profile,
         2.0 if arguments.seconds is None else arguments.seconds,
         arguments.snr,
-        math.sin(math.radians(bearing)) * math.cos(math.radians(elevation)),
+        math.sin(math.radians(bearing)) * level,
         arguments.tone,
         arguments.doppler_hz or 0.0,
         arguments.seed,
         faults,
+        None if arguments.reference else math.cos(math.radians(bearing)) * level,
     )
 
 
-def _open_users(arguments: argparse.Namespace, layout: Layout) -> Recording:
+def _open_users(arguments: argparse.Namespace, profile: Profile, out: Path) -> Users:
     if not arguments.users:
         raise InputError("name the users' recording from bstr tx, or give --reference or --bearing")
     if arguments.tone or arguments.seconds is not None or arguments.elevation is not None:
         raise InputError("--tone, --seconds and --elevation need --reference or --bearing")
-    inside = Path(arguments.users) / "users.sigmf-meta"
-    users = open_recording(inside if inside.is_file() else arguments.users)
-    if (users.channels, users.sample_rate) != (layout.users, layout.sample_rate):
-        raise InputError(
-            f"{users.name} has {users.channels} channels at {users.sample_rate or 0:g} S/s, and "
-            f"the profile {layout.users} users at {layout.sample_rate}; use bstr tx's profile"
-        )
-    if users.gaps or not users.samples or not users.is_complex:
-        raise InputError(f"{users.name} is empty, real-valued or has gaps; make it with bstr tx")
-    out = Path(base_name(arguments.out) + DATA)
+    users = open_users([arguments.users, *arguments.more], layout_of(profile))
     if out.exists() and any(out.samefile(path) for path in users.files):
         raise InputError(f"--out is the input, {out}; choose another name")
     return users
 
 
-def _checked(users: Recording, warnings: list[str]) -> Iterator[np.ndarray]:
-    energy = np.zeros(users.channels)
-    for block in users.blocks():
-        if not np.isfinite(block.samples).all():
-            raise InputError(
-                f"{users.name} holds a NaN or infinity after sample {block.position}, where the "
-                "output stops; make it again with bstr tx"
-            )
-        energy += np.sum(np.abs(block.samples) ** 2, axis=0)
-        yield block.samples
-    power = energy.max() / users.samples
-    if not 0.8 < power < 1.25:
-        warnings.append(f"the SNR assumes users of unit power, but the strongest has {power:.3g}")
+def _long_echoes(channel: Channel, aligned: bool) -> list[str]:
+    """Users that start together share one prefix; any others have one each."""
+    together = aligned and not np.ptp(channel.user_start_s)
+    link = channel.user * (not together)
+    spread = max(np.ptp(channel.delay[link == each]) for each in np.unique(link))
+    prefix = channel.layout.numerology.prefix_seconds
+    if spread <= prefix * 1.001:
+        return []
+    return [f"the echoes outlast the waveform's {prefix * 1e3:g} ms prefix; expect errors"]
 
 
-def _drawn(stream: ArrayStream, length: int, with_users: bool) -> dict[str, Any]:
-    """The truth that a receiver's report can be held against."""
+def _drawn(stream: ArrayStream, length: int, sent: list[int]) -> dict[str, Any]:
+    """The truth that a receiver's report can be held against.
+
+    ``sent`` is the length of each user's signal.
+    """
     channel, faults, layout = stream.channel, stream.faults, stream.channel.layout
     seconds = range(length // layout.sample_rate + 1)
     drawn = {
         "antenna_gain_db": (20 * np.log10(np.abs(faults.gain))).tolist(),
         "antenna_phase_deg": np.angle(faults.gain, deg=True).tolist(),
         "antenna_delay_ns": (faults.delay * 1e9).tolist(),
+        "antenna_positions_m": channel.aperture.positions.tolist(),
         "dead_antennas": faults.dead.tolist(),
         "noisy_antennas": faults.noisy.tolist(),
         "clipping_antennas": faults.clipping.tolist(),
@@ -166,17 +165,22 @@ def _drawn(stream: ArrayStream, length: int, with_users: bool) -> dict[str, Any]
         ],
         "crashes": [n for second in seconds for n in stream.lightning.starts(second) if n < length],
     }
-    if with_users:
-        frames = range(round((length - stream.length(0)) / layout.frame_length))
+    if sent:
+        counts = np.rint(np.divide(sent, layout.frame_length))
+        silent = [~channel.active(n) | (n >= counts) for n in range(int(counts.max()))]
         paths = {"user": channel.user, "cosine": channel.cosine, "delay_ms": channel.delay * 1e3}
-        paths["power"] = channel.power
+        paths |= {"power": channel.power, "shift_hz": channel.mode_shift_hz}
         drawn |= {
             "first_sample": channel.lead_in,
             "offset_hz": channel.offset_hz,
             "doppler_hz": channel.doppler_hz,
             "user_offset_hz": channel.user_offset_hz.tolist(),
+            "user_start_s": channel.user_start_s.tolist(),
+            "user_clock_ppm": channel.user_clock_ppm.tolist(),
+            "user_drift_hz_per_s": channel.user_drift_hz_per_s.tolist(),
+            "user_first_sample": channel.frame_starts(0).tolist(),
             "paths": {name: values.tolist() for name, values in paths.items()},
-            "silent_users": [np.flatnonzero(~channel.active(n)).tolist() for n in frames],
+            "silent_users": [np.flatnonzero(users).tolist() for users in silent],
         }
     return drawn
 
@@ -192,6 +196,12 @@ def _summary(report: dict[str, Any]) -> str:
             f"{drawn['doppler_hz']:g} Hz, offset {drawn['offset_hz']:+.1f} Hz, "
             f"first frame at {drawn['first_sample'] / rate:.3f} s"
         )
+        starts, offsets = drawn["user_start_s"], drawn["user_offset_hz"]
+        if any(starts) or any(drawn["user_clock_ppm"]):
+            lines.append(
+                f"  users start {min(starts):.3f} to {max(starts):.3f} s later, "
+                f"a further {min(offsets):+.1f} to {max(offsets):+.1f} Hz off"
+            )
     for kind in ("dead", "noisy", "clipping"):
         if drawn[f"{kind}_antennas"]:
             lines.append(f"  {kind} antennas: {', '.join(map(str, drawn[f'{kind}_antennas']))}")

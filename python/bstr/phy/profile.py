@@ -1,6 +1,7 @@
 """The profile: array, waveform, code and receiver, validated in one place."""
 
 import dataclasses
+import statistics
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -53,6 +54,45 @@ class ArraySettings(_Section):
     antennas: int = _setting(256, 2, 1024)
     spacing_m: float = _setting(9.0, 0.1, 100)
     carrier_hz: float = _setting(16e6, 1e6, 60e6)
+    positions_m: tuple[tuple[float, float], ...] = ()  # along and across; none is an even line
+
+    def __post_init__(self) -> None:
+        if self.positions_m != ():
+            positions = _checked_positions(self.positions_m, self.antennas)
+            object.__setattr__(self, "positions_m", positions)
+            object.__setattr__(self, "spacing_m", _fitted_spacing(positions))
+        super().__post_init__()
+
+
+def _checked_positions(positions: Any, antennas: Any) -> tuple[tuple[float, float], ...]:
+    for pair in positions if isinstance(positions, (list, tuple)) else [positions]:
+        sound = isinstance(pair, (list, tuple)) and len(pair) == 2
+        if not sound or not all(type(x) in (int, float) and abs(x) < 1e8 for x in pair):
+            raise InputError(
+                f"array.positions_m holds {pair!r:.40}; give [along, across] in metres for each "
+                "antenna, as in [[0, 0], [9.1, -0.2]]"
+            )
+    if len(positions) != antennas or len(positions) < 2:
+        raise InputError(
+            f"array.positions_m has {len(positions)} pairs and array.antennas is {antennas!r}; "
+            "give one pair for each of two antennas or more"
+        )
+    if len(set(map(tuple, positions))) < antennas:
+        raise InputError("array.positions_m puts two antennas in one place; give each its own")
+    return tuple((float(along), float(across)) for along, across in positions)
+
+
+def _fitted_spacing(positions: tuple[tuple[float, float], ...]) -> float:
+    """Of the even line that is nearest to the antennas, in the order in which they stand."""
+    along, across = (sorted(values) for values in zip(*positions))
+    spacing = statistics.linear_regression(range(len(along)), along).slope
+    if not 0.1 <= spacing <= 100 or across[-1] - across[0] > along[-1] - along[0] + 100:
+        raise InputError(
+            f"array.positions_m has antennas {spacing:.3g} m apart along the line, and over "
+            f"{across[-1] - across[0]:.3g} m across it; give [along, across] in metres, "
+            "0.1 to 100 m apart"
+        )
+    return spacing
 
 
 @dataclass(frozen=True)
@@ -115,14 +155,7 @@ class Profile:
     receiver: ReceiverSettings = ReceiverSettings()
 
     def __post_init__(self) -> None:
-        array, waveform = self.array, self.waveform
-        design_hz = SPEED_OF_LIGHT / (2 * array.spacing_m)
-        if array.carrier_hz > design_hz * 1.001:
-            raise InputError(
-                f"array.carrier_hz is above {design_hz:.0f} Hz, where a {array.spacing_m:g} m "
-                "spacing has grating lobes; lower the carrier or the spacing"
-            )
-        if waveform.sample_rate % 1000:
+        if self.waveform.sample_rate % 1000:
             raise InputError("waveform.sample_rate must be a multiple of 1000 S/s")
         self._check_band()
         self._check_groups()
@@ -163,6 +196,9 @@ class Profile:
             if key not in owners:
                 raise InputError(f"unknown setting {key!r}; {suggestion(key, owners)}")
             by_section.setdefault(owners[key], {})[key] = _frozen(value)
+        positions = by_section.get("array", {}).get("positions_m")
+        if positions and isinstance(positions, tuple):
+            by_section["array"].setdefault("antennas", len(positions))
         sections = {
             section: dataclasses.replace(getattr(self, section), **values)
             for section, values in by_section.items()
@@ -195,6 +231,5 @@ _WAVEFORM_OF_KEY |= {"subcarriers": 1, "qam": 1, "bandwidth_hz": 2, "numerology"
 
 
 def _frozen(value: Any) -> Any:
-    if isinstance(value, (list, tuple)):
-        return tuple(map(_frozen, value))
-    return value.item() if getattr(value, "shape", None) == () else value
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return tuple(map(_frozen, value)) if isinstance(value, (list, tuple)) else value

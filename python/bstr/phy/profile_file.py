@@ -44,7 +44,8 @@ def _from_document(document: dict[str, Any], path: Path) -> Profile:
     if not base:
         # Left to a default, any of these would silently describe some other array.
         band = "bandwidth_hz" if changes.get("version") == 2 else "subcarriers"
-        for key in ("antennas", "spacing_m", "carrier_hz", "users", "sample_rate", band):
+        line = () if changes.get("positions_m") else ("antennas", "spacing_m")
+        for key in (*line, "carrier_hz", "users", "sample_rate", band):
             if key not in changes:
                 raise InputError(f'{key} is missing; give it, or start from base = "paper"')
     if changes.get("file") and isinstance(changes["file"], str):

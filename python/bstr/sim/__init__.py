@@ -9,6 +9,8 @@ _HOMES = {
     "FrameSpectrum": "channel.frequency_domain",
     "Impairments": "channel.settings",
     "Sweep": "sweeps.sweep",
+    "Transceiver": "channel.transceiver",
+    "scenario": "channel.settings",
     "run_sweep": "sweeps.runner",
 }
 __all__ = list(_HOMES)

@@ -78,6 +78,18 @@ class Layout:
     antenna_delay: float  # seconds between neighbours for a wave along the line
     modes: tuple[Mode, ...] = field(hash=False)  # by number
     mode: Mode
+    positions_m: tuple[tuple[float, float], ...] = field(default=(), hash=False)  # as the profile's
+
+    @property
+    def positions(self) -> NDArray[np.float64]:
+        """(antennas, 2): metres along and across, from the array's middle.
+
+        A wave from azimuth a and elevation e reaches an antenna late by
+        (along sin a - across cos a) cos e / c.
+        """
+        even = np.outer(np.arange(self.antennas), [self.antenna_delay * SPEED_OF_LIGHT, 0])
+        positions = np.array(self.positions_m) if self.positions_m else even
+        return np.asarray(positions - positions.mean(axis=0))
 
     def in_mode(self, number: int) -> "Layout":
         """The same frame, filled in another mode."""
@@ -182,4 +194,5 @@ def layout_of(profile: Profile) -> Layout:
         antenna_delay=profile.array.spacing_m / SPEED_OF_LIGHT,
         modes=modes,
         mode=_numbered(modes, waveform.mode),
+        positions_m=profile.array.positions_m,
     )

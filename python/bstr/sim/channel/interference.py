@@ -4,19 +4,22 @@ Each is a function of the sample number, so what is heard does not depend on how
 """
 
 import functools
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from ...phy.antennas.model import phasor
 from ...phy.waveform.layout import Layout
+from .aperture import Directions
 from .audio import read_sideband
-from .plane_waves import phasor, steering
+from .channel import Channel
+from .noise_field import clear_cosines
 from .propagation import front_end
 from .resample import REACH, interpolate
-from .settings import Impairments, complex_normal, random_stream
+from .settings import complex_normal, random_stream
 
 Waveform = Callable[[np.ndarray], NDArray[np.complex64]]  # of consecutive sample numbers
 _SIDEBAND_HZ = 3000
@@ -32,35 +35,52 @@ class Station:
     frequency_hz: float
     power: float
     waveform: Waveform  # unit mean power, before the shift to frequency_hz
+    across: float = 0.0  # the other directional cosine, which only an uneven array feels
 
 
-def stations(layout: Layout, asked: Impairments, seed: int) -> list[Station]:
-    found = []
+def directions_of(stations: Sequence[Station]) -> Directions:
+    return Directions(*np.reshape([(s.cosine, s.across) for s in stations], (-1, 2)).T)
+
+
+def stations(channel: Channel) -> list[Station]:
+    layout, asked, found = channel.layout, channel.impairments, []
     for kind, count, level_db in (
         ("carrier", asked.carriers, asked.carrier_db),
         ("voice", asked.voices, asked.voice_db),
         ("audio", int(asked.audio is not None), asked.audio_db),
-        ("noise", asked.noise_sources, asked.noise_source_db),
     ):
         for number in range(count):
-            rng = random_stream(seed, kind, number)
-            cosine, edge = _direction(rng), -layout.frequencies[0]
+            rng = random_stream(channel.seed, kind, number)
+            (cosine, across), edge = _direction(rng), -layout.frequencies[0]
             frequency = rng.uniform(-edge, edge - (kind != "carrier") * _SIDEBAND_HZ)
             if kind == "carrier":
                 waveform = steady(rng.random())
             elif kind == "voice":
                 waveform = _voice(layout.sample_rate, rng)
-            elif kind == "audio":
-                waveform = _looped(*read_sideband(str(asked.audio)), layout.sample_rate)
             else:
-                frequency, waveform = 0.0, white_noise(layout, int(rng.integers(2**62)))
-            found.append(Station(kind, cosine, frequency, 10 ** (level_db / 10), waveform))
-    return found
+                waveform = _looped(*read_sideband(str(asked.audio)), layout.sample_rate)
+            found.append(Station(kind, cosine, frequency, 10 ** (level_db / 10), waveform, across))
+    return found + noise_sources(channel)
 
 
-def _direction(rng: np.random.Generator) -> float:
+def noise_sources(channel: Channel) -> list[Station]:
+    asked, found = channel.impairments, []
+    for number in range(asked.noise_sources):
+        rng = random_stream(channel.seed, "noise", number)
+        (cosine, across), _ = _direction(rng), rng.random()  # as if it drew a frequency
+        waveform = white_noise(channel.layout, int(rng.integers(2**62)))
+        power = 10 ** (asked.noise_source_db / 10)
+        found.append(Station("noise", cosine, 0.0, power, waveform, across))
+    if not asked.noise_source_clear:
+        return found
+    cosines = clear_cosines(channel.aperture, channel.cosine, len(found))
+    return [replace(s, cosine=c, across=(1 - c**2) ** 0.5) for s, c in zip(found, cosines)]
+
+
+def _direction(rng: np.random.Generator) -> tuple[float, float]:
     """From anywhere round the horizon, up to 40 degrees above it."""
-    return float(np.sin(rng.uniform(-np.pi, np.pi)) * np.cos(rng.uniform(0, np.radians(40))))
+    azimuth, level = rng.uniform(-np.pi, np.pi), np.cos(rng.uniform(0, np.radians(40)))
+    return float(np.sin(azimuth) * level), float(np.cos(azimuth) * level)
 
 
 def steady(turns: float) -> Waveform:
@@ -117,11 +137,11 @@ def _voice(sample_rate: int, rng: np.random.Generator) -> Waveform:
 class Lightning:
     """Poisson bursts of noise, each a plane wave from a direction of its own."""
 
-    def __init__(
-        self, layout: Layout, asked: Impairments, seed: int, power: float, delay: np.ndarray
-    ) -> None:
+    def __init__(self, channel: Channel, power: float, delay: np.ndarray) -> None:
         """``power`` is all users' together, over the array; ``delay`` is each antenna's error."""
-        self._layout, self._seed, self._rate, self._delay = layout, seed, asked.crash_rate_hz, delay
+        layout, asked = channel.layout, channel.impairments
+        self._layout, self._aperture, self._seed = layout, channel.aperture, channel.seed
+        self._rate, self._delay = asked.crash_rate_hz, delay
         self.length = max(1, round(asked.crash_ms * 1e-3 * layout.sample_rate))
         self._margin = 128
         self._frequencies = np.fft.fftfreq(self.length + 2 * self._margin, 1 / layout.sample_rate)
@@ -147,7 +167,8 @@ class Lightning:
     def _crash(self, start: int) -> NDArray[np.complex64]:
         rng = random_stream(self._seed, "crash", start)
         burst = np.pad(complex_normal(rng, self.length), self._margin)
-        array = steering(self._layout, self._frequencies, _direction(rng))
-        array *= phasor(-np.outer(self._frequencies, self._delay))
+        delays = self._aperture.delays(Directions(*np.transpose([_direction(rng)])))
+        turns = self._layout.carrier_hz * delays + np.outer(self._frequencies, delays + self._delay)
+        array = phasor(-turns) * np.float32(self._layout.antennas**-0.5)
         array *= (scipy.fft.fft(burst) * self._response)[:, None]
         return np.asarray(scipy.fft.ifft(array, axis=0))

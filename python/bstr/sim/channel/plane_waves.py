@@ -1,12 +1,17 @@
 """Sums plane waves onto the array, at each frequency's own steering."""
 
+import math
+
 import numpy as np
 import scipy.fft
 import scipy.sparse
 from numpy.typing import NDArray
 
-from ...phy.waveform.layout import Layout
+from ...phy.antennas.model import phasor
+from .aperture import Aperture, Directions
 
+Samples = NDArray[np.complex64]
+_SERIES_ERROR = 1.5e-3  # at the worst antenna, frequency and direction; under 1e-4 on average
 _WIDTH = 6  # grid points that a wave is spread over; the error is about 1e-5
 
 
@@ -15,35 +20,20 @@ def _kernel(distance: np.ndarray) -> np.ndarray:
     return np.asarray(np.exp(2.3 * _WIDTH * (np.sqrt(inside) - 1)))
 
 
-def phasor(turns: np.ndarray) -> NDArray[np.complex64]:
-    """exp(2j pi turns). Reduced in double precision, so any number of turns is safe."""
-    angle = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-    return np.stack([np.cos(angle), np.sin(angle)], axis=-1).view(np.complex64)[..., 0]
-
-
-def steering(layout: Layout, frequencies: np.ndarray, cosine: float) -> NDArray[np.complex64]:
-    """(frequencies, antennas) for one direction."""
-    place = np.arange(layout.antennas) - (layout.antennas - 1) / 2
-    turns = np.outer((layout.carrier_hz + frequencies) * layout.antenna_delay * cosine, place)
-    return phasor(-turns) * np.float32(layout.antennas**-0.5)
-
-
-class PlaneWaves:
-    """out[f, m] = sum_p in[f, p] exp(-2j pi f delay_p) steering(cosine_p, f)[m].
+class _EvenLine:
+    """out[n, f, m] = sum_p in[p, n, f] steering(direction_p, f)[m].
 
     A non-uniform FFT: waves are spread onto a fine grid with the exponential-of-semicircle
     kernel, the grid is transformed, and the kernel's taper is divided out. Directions stay
     exactly where they are, at a twentieth of the dense product's arithmetic.
     """
 
-    def __init__(
-        self, layout: Layout, frequencies: np.ndarray, cosine: np.ndarray, delay: np.ndarray
-    ) -> None:
-        antennas = layout.antennas
+    def __init__(self, aperture: Aperture, frequencies: np.ndarray, directions: Directions) -> None:
+        layout, cosine, antennas = aperture.layout, directions.cosine, aperture.layout.antennas
         self._size = size = scipy.fft.next_fast_len(max(2 * antennas, 16))
         step = np.outer((layout.carrier_hz + frequencies) * layout.antenna_delay, cosine)
         off_centre = antennas // 2 - (antennas - 1) / 2
-        self._phase = phasor(-np.outer(frequencies, delay) - step * off_centre)[..., None]
+        self._phase = phasor(-step * off_centre)[..., None]
 
         first = np.ceil(step * size - _WIDTH / 2)
         taps = np.arange(_WIDTH, dtype=np.int32)
@@ -59,23 +49,54 @@ class PlaneWaves:
         taper = np.cos(2 * np.pi * np.outer(self._bins / size, distance)) @ _kernel(distance)
         self._scale = (32 / _WIDTH / np.sqrt(antennas) / taper).astype(np.float32)[:, None]
 
-    def to_antennas(self, waves: NDArray[np.complex64]) -> NDArray[np.complex64]:
-        """(frequencies, paths, n) to (frequencies, antennas, n)."""
-        count = waves.shape[2]
-        turned = np.multiply(waves, self._phase, order="C")
+    def to_antennas(self, waves: Samples) -> Samples:
+        """(paths, n, frequencies) to (n, frequencies, antennas)."""
+        count = waves.shape[1]
+        turned = np.multiply(waves.transpose(2, 0, 1), self._phase, order="C")
         grid = self._spread @ turned.view(np.float32).reshape(-1, 2 * count)
         grid = grid.view(np.complex64).reshape(-1, self._size, count)
         result = scipy.fft.fft(grid, axis=1, overwrite_x=True).take(self._bins, axis=1)
         result.view(np.float32)[...] *= self._scale
-        return np.asarray(result)
+        return np.asarray(result.transpose(2, 0, 1))
 
-    def to_paths(self, received: NDArray[np.complex64]) -> NDArray[np.complex64]:
-        """The adjoint, each path's matched filter: (frequencies, antennas, n) to (.., paths, n)."""
-        count = received.shape[2]
-        grid = np.zeros((len(received), self._size, count), np.complex64)
-        grid[:, self._bins] = received * self._scale
+    def to_paths(self, received: Samples) -> Samples:
+        """The adjoint: each path's matched filter."""
+        count, bins = received.shape[:2]
+        grid = np.zeros((bins, self._size, count), np.complex64)
+        grid[:, self._bins] = received.transpose(1, 2, 0) * self._scale
         grid = scipy.fft.ifft(grid, axis=1, norm="forward", overwrite_x=True)
         waves = self._spread.T @ grid.view(np.float32).reshape(-1, 2 * count)
-        return np.asarray(
-            waves.view(np.complex64).reshape(len(received), -1, count) * self._phase.conj()
-        )
+        waves = waves.view(np.complex64).reshape(bins, -1, count) * self._phase.conj()
+        return np.asarray(waves.transpose(1, 2, 0))
+
+
+class _AnyArray:
+    """The same for any positions: dense products, as a Taylor series about the middle frequency."""
+
+    def __init__(self, aperture: Aperture, frequencies: np.ndarray, directions: Directions) -> None:
+        middle = (frequencies.min() + frequencies.max()) / 2
+        turn = (2 * np.pi * aperture.longest_delay * (frequencies - middle)).astype(np.float32)
+        slope = (aperture.delays(directions) / aperture.longest_delay).astype(np.float32) * -1j
+        terms = [aperture.steering(directions, middle)]
+        while float(turn.max()) ** len(terms) / math.factorial(len(terms)) > _SERIES_ERROR:
+            terms.append(terms[-1] * slope / np.float32(len(terms)))
+        self._matrix = np.concatenate(terms)
+        self._powers = np.array([turn**order for order in range(len(terms))], np.complex64)
+
+    def to_antennas(self, waves: Samples) -> Samples:
+        columns = np.multiply(self._powers[:, None, None], waves, order="C")
+        heard = columns.reshape(len(self._matrix), -1).T @ self._matrix
+        return np.asarray(heard.reshape(*waves.shape[1:], -1))
+
+    def to_paths(self, received: Samples) -> Samples:
+        terms = self._matrix.conj() @ received.reshape(-1, received.shape[2]).T
+        terms = terms.reshape(len(self._powers), -1, *received.shape[:2])
+        return np.asarray((terms * self._powers[:, None, None]).sum(axis=0))
+
+
+PlaneWaves = _EvenLine | _AnyArray
+
+
+def plane_waves(aperture: Aperture, frequencies: np.ndarray, directions: Directions) -> PlaneWaves:
+    """For a narrow band of baseband frequencies."""
+    return (_EvenLine if aperture.even else _AnyArray)(aperture, frequencies, directions)

@@ -20,7 +20,8 @@ class Reference:
     """One source with a user's power and no users: noise over the whole band, or a tone.
 
     ``cosine`` 0 is a common reference fed to every antenna through equal cables. Any other value
-    is a station at that bearing, which fades if ``doppler_hz`` is above 0.
+    is a station at that bearing, which fades if ``doppler_hz`` is above 0. ``across`` is the
+    station's other directional cosine; by default it is on the horizon.
     """
 
     def __init__(
@@ -33,10 +34,17 @@ class Reference:
         doppler_hz: float = 0.0,
         seed: int = 0,
         impairments: Impairments = CLEAN,
+        across: float | None = None,
     ) -> None:
         settings = ChannelSettings("winter", doppler_hz=doppler_hz, offset_hz=0, lead_in_s=0)
         alone = profile.replace(users=1, groups=())
-        channel = Channel(alone, settings, seed, dataclasses.replace(impairments, silent_users=()))
+        cosine = checked_number("cosine", cosine, float, -1, 1)
+        impairments = dataclasses.replace(impairments, silent_users=())
+        if across is None and not cosine:  # The cables pass the antennas by.
+            impairments = dataclasses.replace(impairments, coupling_db=None)
+        if across is None:
+            across = (1 - cosine**2) ** 0.5 if cosine else 0.0
+        channel = Channel(alone, settings, seed, impairments)
         rate = channel.layout.sample_rate
         self.length = round(checked_number("seconds", seconds, float, 0.01, 3600) * rate)
         source = steady(0) if tone else white_noise(channel.layout, seed)
@@ -46,8 +54,7 @@ class Reference:
             gain = fading(numbers / rate)[0] if doppler_hz else 1
             return np.asarray(source(numbers) * gain, np.complex64)
 
-        cosine = checked_number("cosine", cosine, float, -1, 1)
-        station = Station("reference", cosine, TONE_HZ * tone, 1.0, waveform)
+        station = Station("reference", cosine, TONE_HZ * tone, 1.0, waveform, across)
         self.stream = ArrayStream(channel, snr_db, [station])
 
     def __iter__(self) -> Iterator[NDArray[np.complex64]]:

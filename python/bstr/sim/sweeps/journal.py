@@ -12,7 +12,9 @@ from typing import Any
 
 from ... import __version__
 from ...errors import InputError
+from ...phy.profile import SECTIONS, Profile
 from ..channel.conditions import CONDITIONS
+from ..channel.settings import CLEAN, DEFAULT_CHANNEL
 from .sweep import Sweep
 from .trial import Counts, Point
 from .workers import plug_ins
@@ -35,6 +37,13 @@ def describe(sweep: Sweep) -> dict[str, Any]:
             path = Path(flat[key]).expanduser()
             flat[key] = f"{path.name} {_digest(path.read_bytes())}"
     return dict(json.loads(json.dumps({"release": __version__, **flat})))
+
+
+def _defaults() -> dict[str, Any]:
+    """What a journal means by leaving out a setting that is younger than it."""
+    parts = [DEFAULT_CHANNEL, CLEAN, *(getattr(Profile(), section) for section in SECTIONS)]
+    flat = {key: value for part in parts for key, value in dataclasses.asdict(part).items()}
+    return dict(json.loads(json.dumps(flat)))
 
 
 def _digest(data: bytes) -> str:
@@ -132,10 +141,11 @@ class Journal:
                 f"{self._path} has format {found['format']!r}, but this release reads "
                 f"format {FORMAT}; choose another folder"
             )
+        stored = _defaults() | found["sweep"]
         for key, value in header["sweep"].items():
-            if found["sweep"].get(key) != value:
+            if stored.get(key) != value and key != "release":
                 raise InputError(
-                    f"{self._path.parent} holds a sweep with {key} {found['sweep'].get(key)!r}, "
+                    f"{self._path.parent} holds a sweep with {key} {stored.get(key)!r}, "
                     f"not {value!r}; choose another folder, or overwrite with --force"
                 )
 

@@ -19,6 +19,7 @@ from ..channel.settings import (
     ChannelSettings,
     Impairments,
     checked_number,
+    needs_time_domain,
     random_stream,
 )
 from ..channel.time_domain import ArrayStream
@@ -69,15 +70,16 @@ class Sweep:
             "errors": checked_number("errors", self.errors, int, 0, 10**12),
             "seed": checked_number("seed", self.seed, int, 0, 2**63),
             "frames": checked_number("frames", self.frames, int, 1, 100),
-            "time_domain": self.time_domain or self.impairments != CLEAN,
+            "time_domain": self.time_domain or needs_time_domain(self.channel, self.impairments),
         }
         for name, value in settled.items():
             object.__setattr__(self, name, value)
         if not self.detectors or not 0 < len(points) <= MAX_POINTS:
             raise InputError(f"a sweep needs a detector, and from 1 to {MAX_POINTS} SNRs")
-        if any(self.curve(label).csi == "true" for label in self.receivers) and self.time_domain:
+        known = not self.time_domain and has_true_channel(self.profile, self.impairments)
+        if any(self.curve(label).csi == "true" for label in self.receivers) and not known:
             raise InputError(
-                "the time domain, and so any impairment, has no true channel to give; "
+                "the time domain, and any impairment or uneven array, has no true channel to give; "
                 "set csi to estimated"
             )
         for label in self.detectors:
@@ -120,6 +122,11 @@ class Sweep:
         for key in changes.keys() - own:
             raise InputError(f"{label}: detectors must share {key}; set it for the whole sweep")
         return Curve(label, name, profile if name == BOUND else profile.replace(detector=name), csi)
+
+
+def has_true_channel(profile: Profile, impairments: Impairments) -> bool:
+    """Whether plane waves on an even line, in white noise, describe what is received."""
+    return impairments == CLEAN and not profile.array.positions_m
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
