@@ -16,7 +16,8 @@ from ..phy.waveform.layout import Layout, layout_of
 from ..phy.waveform.packets import Packets
 from ..reception.collector import Collector
 from ..reception.graph import Graph
-from ..reception.signals import noting_signals
+from ..reception.memory import check_receiver_memory
+from ..reception.signals import ending_on_second_signal, noting_signals
 from ..results.directory import Results
 from ..results.picture import save_picture
 from ..results.table import print_report, print_warnings
@@ -66,6 +67,7 @@ class _Comparison:
         self.false += int((~same).sum())
 
 
+@ending_on_second_signal()
 def run(arguments: argparse.Namespace) -> int:
     with tempfile.TemporaryDirectory(prefix="bstr-demo-") as scratch:
         return _run(arguments, arguments.out or scratch)
@@ -75,6 +77,7 @@ def _run(arguments: argparse.Namespace, directory: str) -> int:
     profile = profile_of(arguments)
     layout, seconds, seed = layout_of(profile), arguments.seconds, arguments.seed
     check_seconds(seconds)
+    check_receiver_memory(profile, round(seconds * layout.sample_rate))
     picture = checked_picture(arguments.picture or _free_name(), arguments.force)
     collector = Collector(Results(directory, profile, arguments.force))
     payloads = Payloads(layout, seconds, seed, ())

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__
+from .._memory import MB, check_memory
 from ..errors import InputError
 
 # Each is a module here with add_arguments(parser) and run(arguments) -> exit code.
@@ -27,6 +28,7 @@ COMMANDS = {
     "bench": "measure speed",
     "doctor": "check the installation",
 }
+_LIBRARY_BYTES = 550 * MB  # addresses that NumPy, SciPy, OpenBLAS and GNU Radio map
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,6 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return _run(words, whole_process=argv is None)
+    except InputError as error:
+        return _fail(words[0], str(error), 2)
     except ImportError as error:
         return _fail(words[0], f"{error}; run 'bstr doctor' for the cure", 1)
     except MemoryError:
@@ -62,6 +66,7 @@ def _run(words: list[str], whole_process: bool) -> int:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if words[:1] == [name]:  # Only the chosen command pays for its imports.
+            check_memory("it", 0, _LIBRARY_BYTES)
             module = importlib.import_module(f".{name}", __package__)
             module.add_arguments(command)
     arguments = parser.parse_args(words)
@@ -70,8 +75,6 @@ def _run(words: list[str], whole_process: bool) -> int:
         gc.enable()
     try:
         return int(module.run(arguments))
-    except InputError as error:
-        return _fail(arguments.command, str(error), 2)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

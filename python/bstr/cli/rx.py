@@ -21,7 +21,8 @@ from ..reception.inputs import InputOptions
 from ..reception.live_input import Live
 from ..reception.live_options import LiveOptions
 from ..reception.local import decode_here
-from ..reception.signals import noting_signals
+from ..reception.memory import check_receiver_memory
+from ..reception.signals import ending_on_second_signal, noting_signals
 from ..recordings import Recording
 from ..results.directory import Outcome, Results
 from ..results.picture import check_picture_path, save_picture
@@ -76,6 +77,7 @@ def profile_of(arguments: argparse.Namespace) -> Profile:
     return profile
 
 
+@ending_on_second_signal()
 def run(arguments: argparse.Namespace) -> int:
     profile = profile_of(arguments)
     collector = Collector(Results(arguments.out, profile, arguments.force))
@@ -86,6 +88,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(
             "--scheduler only splits recordings; leave out --source, --record, --publish"
         )
+    if arguments.scheduler is None:  # before a radio is touched; a recording may need less
+        check_receiver_memory(profile, None if arguments.source else 0)
     given = options_of(InputOptions, arguments)
     with Live(profile, options_of(LiveOptions, arguments), given, print_at_once) as live:
         if live.source is None and not arguments.recordings:

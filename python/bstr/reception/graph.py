@@ -15,10 +15,12 @@ from ..blocks._runtime.result_sink import ResultSink, outcome_of
 from ..blocks.receiver import receiver
 from ..errors import InputError
 from ..phy.profile import Profile
+from .starting import start
 from ..results.directory import Outcome
 
 _POLL_SECONDS = 0.1
 _STOP_SECONDS = 10.0
+_ABANDON_SECONDS = 3.0  # after a second signal
 
 
 def _exit_now(code: int) -> None:
@@ -56,7 +58,10 @@ class Graph:
 
         ``finish`` ends the input in its own way. A block's failure is left in ``failure``.
         """
-        self.top.start()
+        self.failure = start(self.top, signals)
+        if self.failure is not None:
+            atexit.register(_exit_now, 1)
+            return Outcome(self._profile, state="failed", error=str(self.failure))
         run = run_of(self.top)
         assert run is not None
         waiter = threading.Thread(target=self._wait, daemon=True)
@@ -72,7 +77,7 @@ class Graph:
         finally:
             if waiter.is_alive():
                 self.top.stop()
-                waiter.join(_STOP_SECONDS)
+                waiter.join(_ABANDON_SECONDS if handled > 1 else _STOP_SECONDS)
         if waiter.is_alive():
             # A stage is in a call that nothing can interrupt, and Python's own exit would wait.
             self.failure = run.failure

@@ -9,6 +9,7 @@ from ..results.directory import Outcome
 from .collector import Collector
 from .graph import Graph
 from .live_input import Live
+from .memory import check_receiver_memory
 
 
 def decode_here(
@@ -21,6 +22,8 @@ def decode_here(
     progress: Callable[[float, str], None],
 ) -> tuple[Outcome, Exception | None]:
     """``progress`` is given the samples done and a line of status."""
+    if recording:
+        check_receiver_memory(profile, recording.samples)
     source = recording_source(profile, recording) if recording else live.source
     graph = Graph(profile, [source], collector.take, calibration, live=not recording)
     live.attach(graph.top, source, graph.receiver)

@@ -1,0 +1,27 @@
+"""The memory that receiving takes. benchmarks/memory.py holds the estimate against real runs."""
+
+import math
+
+from .._memory import MB, check_memory
+from ..phy.profile import Profile
+from ..phy.waveform.layout import layout_of
+
+_FIXED_BYTES = 30 * MB
+# In units of one frame's samples on all antennas.
+_WORKING_COPIES = 3.0
+_COPIES_OF_A_FRAME_IN_FLIGHT = 2.0
+_FRAMES_IN_FLIGHT = 3
+# Mapped but hardly touched: a stack for each block, and OpenBLAS's buffer for each busy stage.
+_RESERVED_BYTES = 20 * 8 * MB + 4 * 128 * MB
+
+
+def memory_needed(profile: Profile, samples: int | None = None) -> float:
+    """Bytes beyond the libraries, for an input of so many samples or an endless one."""
+    layout = layout_of(profile)
+    frames = math.inf if samples is None else samples / layout.frame_length
+    copies = _WORKING_COPIES + _COPIES_OF_A_FRAME_IN_FLIGHT * min(frames, _FRAMES_IN_FLIGHT)
+    return _FIXED_BYTES + copies * 8 * layout.frame_length * layout.antennas
+
+
+def check_receiver_memory(profile: Profile, samples: int | None = None) -> None:
+    check_memory(f"profile {profile.name}", memory_needed(profile, samples), _RESERVED_BYTES)
