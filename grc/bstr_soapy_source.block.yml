@@ -23,8 +23,18 @@ parameters:
   hide: ${ 'none' if centre_hz else 'part' }
 - id: gain_db
   label: Gain (dB)
-  dtype: real
+  dtype: raw
   default: '20'
+- id: ports
+  label: Ports
+  dtype: string
+  default: ''
+  hide: ${ 'none' if ports else 'part' }
+- id: subdevice
+  label: Subdevice
+  dtype: string
+  default: ''
+  hide: ${ 'none' if subdevice else 'part' }
 
 outputs:
 - domain: stream
@@ -46,6 +56,8 @@ templates:
         sample_rate=${sample_rate},
         centre_hz=${centre_hz},
         gain_db=${gain_db},
+        ports=${ports},
+        subdevice=${subdevice},
     )
 
 documentation: |-
@@ -57,5 +69,8 @@ documentation: |-
   Device: SoapySDR's device arguments, such as driver=NAME,serial=1234.
 
   Sample Rate, Centre: in S/s and Hz; 0 is as in the profile.
+
+  Ports: antenna connectors, such as A,B, repeated over the channels. Subdevice: the front-end
+  mapping. Empty leaves either as the driver has it. For USRPs use UHD: USRP Source.
 
 file_format: 1

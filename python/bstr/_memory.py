@@ -11,7 +11,10 @@ from .errors import InputError
 
 MB = 1 << 20
 _M_ARENA_MAX = -8  # glibc's malloc.h
-_LIMITS = {"ulimit -v": (resource.RLIMIT_AS, "VmSize"), "ulimit -d": (resource.RLIMIT_DATA, "VmData")}
+_LIMITS = {
+    "ulimit -v": (resource.RLIMIT_AS, "VmSize"),
+    "ulimit -d": (resource.RLIMIT_DATA, "VmData"),
+}
 
 
 def check_memory(purpose: str, used: float, reserved: float) -> None:
@@ -28,7 +31,7 @@ def check_memory(purpose: str, used: float, reserved: float) -> None:
         needed = _bytes(Path("/proc/self/status"), field, 0) + used + reserved
         if needed > most:
             raise InputError(
-                f"{purpose} needs about {_size(needed)} of virtual memory, and {name} allows "
+                f"{purpose} needs at least {_size(needed)} of virtual memory, and {name} allows "
                 f"{_size(most)}; raise that limit"
             )
     free = free_memory()

@@ -1,7 +1,8 @@
 // A SoapySDR driver for tests: it plays a file of interleaved cf32 channels, with overflows.
 //
 // Device arguments: file, width (channels in the file), first (this device's first channel),
-// clock (1: it has hardware time), overflow_at and overflow_length (samples), speed (1: true rate).
+// clock (1: it has hardware time), overflow_at and overflow_length (samples), speed (1: true rate),
+// good_starts (activateStream throws after so many), mapped (0: one channel until it is mapped).
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
@@ -35,13 +36,19 @@ public:
           clock_(number(arguments, "clock", 1)),
           overflow_at_(number(arguments, "overflow_at", -1)),
           overflow_length_(number(arguments, "overflow_length", 0)),
-          speed_(number(arguments, "speed", 1))
+          speed_(number(arguments, "speed", 1)),
+          good_starts_(number(arguments, "good_starts", 1000)),
+          mapped_(number(arguments, "mapped", 1))
     {
         if (!file_)
             throw std::runtime_error("no such file");
     }
 
-    size_t getNumChannels(int) const override { return width_ - first_; }
+    size_t getNumChannels(int) const override { return mapped_ ? width_ - first_ : 1; }
+    void setFrontendMapping(int, const std::string& mapping) override
+    {
+        mapped_ = mapping == "A:A A:B";
+    }
     bool hasHardwareTime(const std::string&) const override { return clock_; }
     void setSampleRate(int, size_t, double rate) override { rate_ = rate; }
     double getSampleRate(int, size_t) const override { return rate_; }
@@ -52,7 +59,10 @@ public:
     }
     double getFrequency(int, size_t) const override { return centre_; }
     SoapySDR::Range getGainRange(int, size_t) const override { return { 0, 60 }; }
-    void setGain(int, size_t, double decibels) override { gain_ = std::pow(10, decibels / 20); }
+    void setGain(int, size_t channel, double decibels) override
+    {
+        gains_.at(channel) = std::pow(10, decibels / 20);
+    }
 
     SoapySDR::Stream* setupStream(int,
                                   const std::string& format,
@@ -67,6 +77,8 @@ public:
 
     int activateStream(SoapySDR::Stream*, int, long long, size_t) override
     {
+        if (good_starts_-- <= 0)
+            throw std::runtime_error("the stream is refused");
         start_ = Clock::now();
         return 0;
     }
@@ -98,7 +110,7 @@ public:
         for (long channel = 0; channel < channels_; ++channel)
             for (long i = 0; i < count; ++i)
                 static_cast<Sample*>(buffers[channel])[i] =
-                    gain_ * block[i * width_ + first_ + channel];
+                    gains_[channel] * block[i * width_ + first_ + channel];
         flags = clock_ ? SOAPY_SDR_HAS_TIME : 0;
         time_ns = 1'800'000'000'000'000'000 + std::llround(position_ * 1e9 / rate_);
         position_ += count;
@@ -107,10 +119,10 @@ public:
 
 private:
     std::ifstream file_;
-    long width_, first_, clock_, overflow_at_, overflow_length_, speed_;
+    long width_, first_, clock_, overflow_at_, overflow_length_, speed_, good_starts_, mapped_;
     long channels_ = 0, position_ = 0;
     double rate_ = 16e3, centre_ = 0;
-    float gain_ = 1;
+    std::vector<float> gains_ = std::vector<float>(width_, 1);
     Clock::time_point start_;
 };
 

@@ -170,3 +170,13 @@ def test_the_recorder_keeps_gaps_and_other_recordings(tmp_path):
 def test_settings_that_cannot_work_are_refused(options, text):
     with pytest.raises(bstr.InputError, match=text):
         bstr.array_input("small", **options)
+
+
+def test_a_stated_rate_wins_behind_a_stock_decimator():
+    samples, times, graph = noise(10_000), np.r_[:4000, 6000:10_000], gr.top_block()
+    adapter = bstr.array_input("small", sample_rate=RATE)
+    for port in range(ANTENNAS):
+        radio = radio_channel(samples[:, port], times, 4 * RATE)
+        graph.connect(radio, blocks.keep_one_in_n(8, 4), (adapter, port))
+    found, gaps = collect(graph, adapter)
+    assert np.array_equal(found, samples[times[3::4]]) and gaps == [(1000, 500)]

@@ -177,36 +177,6 @@ def test_a_full_disk_ends_the_run_and_keeps_the_record(air, tmp_path):
     assert replay(tmp_path / "rec", tmp_path / "again") == without_frames(air[1], 1, 2, 3, 4, 5)
 
 
-@pytest.fixture(scope="module")
-def soapy_alone(tmp_path_factory):
-    """An environment in which SoapySDR can load our driver and no other.
-
-    Other modules search the network when loaded and asked for devices. SOAPY_SDR_ROOT replaces
-    the system's folders; listing modules loads none.
-    """
-    pytest.importorskip("gnuradio.soapy")
-    if not shutil.which("c++") or not Path("/usr/include/SoapySDR/Device.hpp").exists():
-        pytest.skip("needs a C++ compiler and libsoapysdr-dev")
-    folder = tmp_path_factory.mktemp("soapy")
-    module, flags = folder / "libbstrtest.so", ["-std=c++17", "-Wall", "-Werror", "-shared"]
-    run("c++", *flags, "-fPIC", HERE / "soapy_driver.cc", "-lSoapySDR", "-o", module)
-    environment = os.environ | {"SOAPY_SDR_ROOT": str(folder), "SOAPY_SDR_PLUGIN_PATH": str(folder)}
-    listing = """
-import ctypes, ctypes.util, json
-library, count = ctypes.CDLL(ctypes.util.find_library("SoapySDR")), ctypes.c_size_t()
-for function in library.SoapySDR_listSearchPaths, library.SoapySDR_listModules:
-    function.restype = ctypes.POINTER(ctypes.c_char_p)
-    names = function(ctypes.byref(count))
-    print(json.dumps([names[i].decode() for i in range(count.value)]))
-"""
-    places, modules = map(
-        json.loads, run(sys.executable, "-c", listing, env=environment).splitlines()
-    )
-    assert all(Path(place).is_relative_to(folder) for place in places)
-    assert modules == [str(module)]
-    return environment
-
-
 @pytest.mark.parametrize("clock", [1, 0])
 def test_gr_soapy_at_another_rate_and_tuning_with_an_overflow(soapy_alone, air, tmp_path, clock):
     from scipy.signal import resample_poly
@@ -320,6 +290,8 @@ graph.wait()
         ("--source zmq:ipc://x --record old", "exists"),
         ("--source zmq:ipc://x --record old.sigmf-data/x", "cannot record"),
         ("--source zmq:ipc://x --publish 99999", "not a ZeroMQ address"),
+        ("--source soapy:driver=uhd,serial=1", "--source uhd:serial=1"),
+        ("--source soapy:driver=x --start-lead 3", "is for --source uhd"),
         ("rec --record new", "add --source"),
     ],
 )

@@ -100,3 +100,15 @@ def test_a_bare_port_is_loopback(text):
 def test_bad_addresses_are_refused(text):
     with pytest.raises(InputError, match="not a ZeroMQ address"):
         full_address(text)
+
+
+def test_a_stated_rate_wins_over_a_tag_from_before_a_decimator():
+    def stamped(offset, seconds):
+        time = pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(0))
+        tags = [(offset, "rx_rate", pmt.from_double(4 * RATE)), (offset, "rx_time", time)]
+        return message(offset, 4, tags)
+
+    decoder = StreamDecoder(2, RATE, stated=True)
+    decoder.push(stamped(0, 5))
+    assert decoder.push(stamped(4, 6))[0] == RATE - 4
+    assert len(decoder.warnings()) == 1

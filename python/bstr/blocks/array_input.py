@@ -43,7 +43,7 @@ class array_input(LiveSource):
         wiring = antennas, reverse, swap_iq
         feed = Feed(load_profile(profile), channels, sample_rate, centre_hz, *wiring, seconds)
         LiveSource.__init__(self, "array_input", [np.complex64] * feed.channels, feed)
-        self._aligner = Aligner(feed.channels, feed.sample_rate)
+        self._aligner = Aligner(feed.channels, feed.sample_rate, feed.rate_is_stated)
         self._pause = min(_BATCH / 2 / feed.sample_rate, _LONGEST_PAUSE)
         self._most = max(_WORK_VALUES // feed.channels, 2 * _BATCH)
         self._awaited: int | None = None
@@ -84,8 +84,9 @@ class array_input(LiveSource):
     def _marks(self, port: int, count: int) -> list[Mark]:
         tags = self.get_tags_in_window(port, 0, count) if count else []
         named = ((tag, str(tag.key)) for tag in tags)
+        shift = self._aligner.read(port) - self.nitems_read(port)  # a restart counts from 0 again
         return marks_of(
-            (tag.offset, key, _plain(tag.value)) for tag, key in named if key in TAG_KEYS
+            (tag.offset + shift, key, _plain(tag.value)) for tag, key in named if key in TAG_KEYS
         )
 
 

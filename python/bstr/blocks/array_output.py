@@ -42,6 +42,10 @@ class array_output(gr.basic_block):
         self._skipped = 0  # samples that the input's gaps add to the time
         self._tag_next, self._length_known = True, True
 
+    def start(self) -> bool:
+        self._tag_next = True
+        return True
+
     def forecast(self, outputs: int, inputs: int) -> list[int]:
         return [1]
 

@@ -40,12 +40,15 @@ class zmq_source(LiveSource):
         feed = Feed(load_profile(profile), channels, sample_rate, centre_hz, *wiring, seconds)
         LiveSource.__init__(self, "zmq_source", None, feed)
         self._address = sockets.full_address(address)
-        self._decoder = StreamDecoder(feed.channels, feed.sample_rate)
+        self._decoder = StreamDecoder(feed.channels, feed.sample_rate, feed.rate_is_stated)
         self._socket: Any = None
 
     def start(self) -> bool:
         self._socket = sockets.subscribe(self._address)
         return True
+
+    def _warnings(self) -> list[str]:
+        return self._decoder.warnings()
 
     def _collect(self, inputs: list[Any]) -> None:
         deadline, size = time.monotonic() + _WAIT_SECONDS, 0

@@ -2,6 +2,11 @@
 
 import argparse
 import sys
+from collections.abc import Callable
+from typing import Any
+
+from ..errors import InputError
+from ..live.radios import listed
 
 
 def add_live_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,15 +31,37 @@ def add_live_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--publish-format", choices=("pdu", "json"), help="GNU Radio PDUs (default) or JSON"
     )
-    group.add_argument("--gain", type=float, metavar="DB", help="every channel's receive gain")
-    group.add_argument("--rx-port", metavar="NAME", help="the antenna connector, such as RX2")
-    group.add_argument("--subdevice", metavar="SPEC", help="front ends, such as 'A:A A:B'")
-    for name, what in ("clock", "reference"), ("time", "PPS"):
-        group.add_argument(
-            f"--{name}-source",
-            metavar="NAME",
-            help=f"where the {what} comes from (default: external for several USRPs)",
-        )
+    radio = parser.add_argument_group(
+        "radios", "a LIST is separated by commas, and repeats over the channels or devices"
+    )
+    for flag, kind, text in (
+        ("--gain", float, "receive gains in dB"),
+        ("--rx-port", str, "antenna connectors, such as RX2 or A,B"),
+        ("--subdevice", str, "each device's front ends, such as 'A:A A:B'"),
+        ("--clock-source", str, "references, such as internal,mimo (several USRPs: external)"),
+        ("--time-source", str, "PPS sources (several USRPs: external)"),
+        ("--lo-source", str, "UHD: each channel's LO: internal, companion, external, reimport"),
+        ("--lo-export", int, "UHD: the channels that give their LO to others"),
+    ):
+        radio.add_argument(flag, type=_list_of(kind), metavar="LIST", help=text)
+    radio.add_argument(
+        "--start-lead",
+        type=float,
+        metavar="S",
+        help="UHD: start this long after setting up; many devices need more (default: 2)",
+    )
+
+
+def _list_of(kind: type) -> Callable[[str], tuple[Any, ...]]:
+    def parse(text: str) -> tuple[Any, ...]:
+        try:
+            return tuple(map(kind, listed(text)))
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a list of numbers") from None
+
+    return parse
 
 
 def print_at_once(warning: str) -> None:

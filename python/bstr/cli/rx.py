@@ -185,6 +185,8 @@ def failed(command: str, failure: Exception, packets: int) -> int:
         kept = f"; the {packets} packets written are kept" if packets else ""
         text = f"{failure.strerror}{kept}; free some space or write elsewhere"
         raise OSError(failure.errno, text, failure.filename)
+    if isinstance(failure.__cause__, MemoryError):
+        raise failure.__cause__
     if not isinstance(failure, BlockFailure):
         raise failure
     print_failure(f"bstr {command}", failure)

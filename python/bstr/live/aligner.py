@@ -32,9 +32,9 @@ class Aligner:
     on is given as zeros until it has caught up with them.
     """
 
-    def __init__(self, channels: int, sample_rate: float) -> None:
+    def __init__(self, channels: int, sample_rate: float, stated: bool = False) -> None:
         self._channels = [_Channel() for _ in range(channels)]
-        self._clock = Clock(sample_rate)
+        self._clock = Clock(sample_rate, stated)
         self._next: int | None = None  # where the output would go on without a gap
         self._broken = False
         self._waited = 0.0
@@ -63,11 +63,15 @@ class Aligner:
         used = [channel.read - start for channel, start in zip(self._channels, first, strict=True)]
         return used, pieces
 
+    def read(self, channel: int) -> int:
+        """Samples used so far, from which the offsets of marks count."""
+        return self._channels[channel].read
+
     def running(self) -> list[bool]:
         return [not channel.stalled for channel in self._channels]
 
     def warnings(self) -> list[str]:
-        found = []
+        found = list(self._clock.warnings)
         untimed = {number for number, channel in enumerate(self._channels) if not channel.timed}
         if untimed and self._next is not None:
             found.append(

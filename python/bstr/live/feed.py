@@ -43,6 +43,7 @@ class Feed:
             raise InputError(f"the source has {self.channels} channels; give 1 to {_MAX_CHANNELS}")
         self.antennas, self.output_rate = profile.array.antennas, profile.waveform.sample_rate
         self.sample_rate = float(sample_rate or self.output_rate)
+        self.rate_is_stated = bool(sample_rate)
         self.centre_hz = float(centre_hz or profile.array.carrier_hz)
         self._fitter = StreamFitter(
             profile, self.channels, self.sample_rate, self.centre_hz, chosen, reverse, swap_iq
@@ -96,6 +97,10 @@ class Feed:
     def finish(self) -> None:
         """May be called from any thread."""
         self._finishing = True
+
+    def expect_delay(self, seconds: float) -> None:
+        """The source starts this much later, which is no silence."""
+        self._began = time.monotonic() + seconds
 
     def silent_for(self) -> float:
         """Seconds since the last samples, or since the first look for any."""

@@ -52,14 +52,35 @@ def _is_number(value: Any) -> bool:
 
 
 class Clock:
-    """Turns times into positions, counted in samples."""
+    """Turns times into positions, counted in samples.
 
-    def __init__(self, sample_rate: float) -> None:
-        self.rate = self._stated_rate = sample_rate
+    Decimators pass a radio's ``rx_rate`` tag on unchanged, so a rate that the user ``stated``
+    wins over it. One that was only assumed must agree with it.
+    """
+
+    def __init__(self, sample_rate: float, stated: bool = False) -> None:
+        self.rate = self._given_rate = sample_rate
+        self._stated = stated
+        self.warnings: list[str] = []
         self._origin: tuple[int, float, int] | None = None
 
     def is_set(self) -> bool:
         return self._origin is not None
+
+    def _take_rate(self, tagged: float) -> None:
+        given = f"{self._given_rate:.10g}"
+        if abs(tagged / self._given_rate - 1) <= _RATE_TOLERANCE:
+            self.rate = tagged
+        elif not self._stated:
+            raise InputError(
+                f"the source's rx_rate tag says {tagged:.10g} S/s, not {given}; give that as the "
+                "sample rate or, if the stream was decimated since, the rate that it has now"
+            )
+        elif not self.warnings:
+            self.warnings.append(
+                f"the stated {given} S/s is used, though the source's rx_rate tag says "
+                f"{tagged:.10g}; that is right if the stream was decimated or resampled"
+            )
 
     def locate(self, mark: Mark, expected: int) -> int | None:
         """The marked sample's position, which is ``expected`` if nothing was lost.
@@ -68,12 +89,7 @@ class Clock:
         device has no clock.
         """
         if mark.rate is not None:
-            if abs(mark.rate / self._stated_rate - 1) > _RATE_TOLERANCE:
-                raise InputError(
-                    f"the source runs at {mark.rate:.10g} S/s, not {self._stated_rate:.10g}; "
-                    "give its true sample rate"
-                )
-            self.rate = mark.rate
+            self._take_rate(mark.rate)
         counted = None if mark.missing is None else expected + mark.missing
         if mark.time is None:
             return counted

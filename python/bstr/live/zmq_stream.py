@@ -85,12 +85,15 @@ def parse(message: memoryview) -> tuple[int, list[Mark], memoryview]:
 class StreamDecoder:
     """Turns messages into samples and gaps: lost messages, and overflows at the sender."""
 
-    def __init__(self, channels: int, sample_rate: float) -> None:
+    def __init__(self, channels: int, sample_rate: float, stated: bool = False) -> None:
         self._channels = channels
-        self._clock = Clock(sample_rate)
+        self._clock = Clock(sample_rate, stated)
         self._previous: tuple[int, int] | None = None  # offset and samples
         self._position = 0
         self._doubts: list[float] | None = []  # None once the vector length is confirmed
+
+    def warnings(self) -> list[str]:
+        return list(self._clock.warnings)
 
     def push(self, message: memoryview) -> list[Piece]:
         offset, marks, payload = parse(message)

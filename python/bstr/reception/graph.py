@@ -15,8 +15,8 @@ from ..blocks._runtime.result_sink import ResultSink, outcome_of
 from ..blocks.receiver import receiver
 from ..errors import InputError
 from ..phy.profile import Profile
-from .starting import start
 from ..results.directory import Outcome
+from .starting import start
 
 _POLL_SECONDS = 0.1
 _STOP_SECONDS = 10.0

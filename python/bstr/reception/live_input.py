@@ -1,11 +1,14 @@
 """The live side of ``bstr rx``: the source, the recorder and the publisher."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
+from ..live.feed import Feed
+from ..live.soapy import open_soapy
+from ..live.uhd import open_uhd, start_together
 from ..phy.profile import Profile
 from .inputs import InputOptions
-from .live_options import RADIO_OPTIONS, LiveOptions, checked
+from .live_options import LiveOptions, checked
 
 
 class Live:
@@ -21,6 +24,7 @@ class Live:
         self._profile, self._options, self._given, self._warn = profile, options, given, warn
         self.source: Any = None
         self._radio: Any = None
+        self._radio_warnings: Sequence[str] = ()
         self._recorder: Any = None
         self._publisher: Any = None
         self._said: set[str] = set()
@@ -46,8 +50,6 @@ class Live:
     def _open_source(self, where: str) -> Any:
         from ..blocks.array_input import array_input
         from ..blocks.zmq_source import zmq_source
-        from ..live import radios
-        from ..live.feed import Feed
 
         given, profile = self._given, self._profile
         asked = given.channels, given.sample_rate, given.centre
@@ -55,10 +57,10 @@ class Live:
         if self._kind == "zmq":
             return zmq_source(profile, where, *asked, *rest)
         plan = Feed(profile, *asked, *rest)  # refuses bad options before the radio is touched
-        settings = (getattr(self._options, name) for name in RADIO_OPTIONS)
-        tuning = radios.Tuning(plan.channels, plan.sample_rate, plan.centre_hz, *settings)
-        radio = (radios.open_uhd if self._kind == "uhd" else radios.open_soapy)(where, tuning)
-        self._radio = radio.block
+        tuning = self._options.tuning(plan.channels, plan.sample_rate, plan.centre_hz)
+        radio = (open_uhd if self._kind == "uhd" else open_soapy)(where, tuning)
+        self._radio, self._radio_warnings = radio.block, radio.warnings
+        self._start_lead = tuning.start_lead if self._kind == "uhd" else 0.0
         # The receiver finds offsets a hundred times larger by itself; tuning would only cost time.
         near = abs(radio.centre_hz - profile.array.carrier_hz) < 0.5
         centre = None if near else radio.centre_hz
@@ -75,9 +77,8 @@ class Live:
             for port in range(self.source._feed.channels):
                 graph.connect((self._radio, port), (self.source, port))
         if self._kind == "uhd":
-            from ..live.radios import start_together
-
-            start_together(self._radio)
+            start_together(self._radio, self._start_lead)
+            self.source._feed.expect_delay(self._start_lead)
 
     def finish(self) -> None:
         if self.source is not None:
@@ -87,7 +88,7 @@ class Live:
         """For the progress line. A fault in the radios cannot wait, and goes to ``warn``."""
         if self.source is None:
             return ""
-        for warning in self.source._warnings():
+        for warning in *self._radio_warnings, *self.source._warnings():
             if warning not in self._said:
                 self._said.add(warning)
                 self._warn(warning)
@@ -116,9 +117,11 @@ class Live:
     def warnings(self) -> list[str]:
         if self.source is None:
             return []
-        feed, found = self.source._feed, list(self.source._warnings())
+        feed, found = self.source._feed, [*self._radio_warnings, *self.source._warnings()]
         if not feed.samples:
-            found.append(f"no samples came from {self._options.source}; check that it is sending")
+            late = ", or raise --start-lead if UHD logged a late command" * (self._kind == "uhd")
+            source = self._options.source
+            found.append(f"no samples came from {source}; check that it is sending{late}")
         if feed.gaps:
             sizes = [f"{feed.missing / feed.output_rate:.3g} s"] if feed.missing else []
             sizes += [f"{feed.unknown_gaps} of unknown length"] if feed.unknown_gaps else []

@@ -4,11 +4,23 @@ import dataclasses
 import math
 
 from ..errors import InputError
+from ..live.radios import Tuning
 from ..textfile import suggestion
 from .inputs import InputOptions
 
 _KINDS = ("uhd", "soapy", "zmq")
-RADIO_OPTIONS = ("gain", "rx_port", "subdevice", "clock_source", "time_source")
+_TUNING_FIELDS = {
+    "gain": "gains_db",
+    "rx_port": "ports",
+    "subdevice": "subdevices",
+    "clock_source": "clock_sources",
+    "time_source": "time_sources",
+    "lo_source": "lo_sources",
+    "lo_export": "lo_exports",
+    "start_lead": "start_lead",
+}
+_RADIO_OPTIONS = tuple(_TUNING_FIELDS)
+_LONGEST_LEAD = 600
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,11 +33,19 @@ class LiveOptions:
     force: bool = False
     publish: str | None = None
     publish_format: str | None = None
-    gain: float | None = None
-    rx_port: str | None = None
-    subdevice: str | None = None
-    clock_source: str | None = None
-    time_source: str | None = None
+    gain: tuple[float, ...] | None = None
+    rx_port: tuple[str, ...] | None = None
+    subdevice: tuple[str, ...] | None = None
+    clock_source: tuple[str, ...] | None = None
+    time_source: tuple[str, ...] | None = None
+    lo_source: tuple[str, ...] | None = None
+    lo_export: tuple[int, ...] | None = None
+    start_lead: float | None = None
+
+    def tuning(self, channels: int, sample_rate: float, centre_hz: float) -> Tuning:
+        given = {field: getattr(self, name) for name, field in _TUNING_FIELDS.items()}
+        settings = {field: value for field, value in given.items() if value is not None}
+        return Tuning(channels, sample_rate, centre_hz, **settings)
 
 
 def checked(options: LiveOptions, given: InputOptions) -> tuple[str, str]:
@@ -36,7 +56,7 @@ def checked(options: LiveOptions, given: InputOptions) -> tuple[str, str]:
     if options.publish_format and options.publish is None:
         raise InputError("--publish-format needs --publish; give it a port")
     if options.source is None:
-        _refuse(options, ("seconds", "record", *RADIO_OPTIONS), "is for live input; add --source")
+        _refuse(options, ("seconds", "record", *_RADIO_OPTIONS), "is for live input; add --source")
         return "", ""
     if kind not in _KINDS:
         raise InputError(f"--source has the unknown kind {kind!r}; {suggestion(kind, _KINDS)}")
@@ -44,11 +64,15 @@ def checked(options: LiveOptions, given: InputOptions) -> tuple[str, str]:
         raise InputError("both a recording and --source are given; give one")
     _refuse(given, ("format",), "is for raw files; leave it out with --source")
     if kind == "zmq":
-        _refuse(options, RADIO_OPTIONS, "is for a radio; set it at the sender")
+        _refuse(options, _RADIO_OPTIONS, "is for a radio; set it at the sender")
     if options.seconds is not None and not 0 < options.seconds < math.inf:
         raise InputError(f"--seconds is {options.seconds:g}; give a positive number")
-    if options.gain is not None and not math.isfinite(options.gain):
-        raise InputError(f"--gain is {options.gain}; give a number of decibels")
+    if kind == "soapy":
+        _refuse(options, ("lo_source", "lo_export", "start_lead"), "is for --source uhd")
+    if not all(map(math.isfinite, options.gain or ())):
+        raise InputError("--gain is not finite; give a number of decibels")
+    if options.start_lead is not None and not 0.1 <= options.start_lead <= _LONGEST_LEAD:
+        raise InputError(f"--start-lead is {options.start_lead:g}; give 0.1 to {_LONGEST_LEAD} s")
     return kind, where
 
 

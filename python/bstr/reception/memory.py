@@ -4,6 +4,7 @@ import math
 
 from .._memory import MB, check_memory
 from ..phy.profile import Profile
+from ..phy.threads import stage_threads
 from ..phy.waveform.layout import layout_of
 
 _FIXED_BYTES = 30 * MB
@@ -24,4 +25,5 @@ def memory_needed(profile: Profile, samples: int | None = None) -> float:
 
 
 def check_receiver_memory(profile: Profile, samples: int | None = None) -> None:
-    check_memory(f"profile {profile.name}", memory_needed(profile, samples), _RESERVED_BYTES)
+    reserved = _RESERVED_BYTES + 8 * MB * stage_threads()
+    check_memory(f"profile {profile.name}", memory_needed(profile, samples), reserved)
