@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..live import radios, sockets
+from ..live.uhd import await_reference
 from ..textfile import suggestion
 from .upconverter import AUDIO_RATE
 
