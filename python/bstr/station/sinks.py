@@ -83,7 +83,7 @@ def _uhd(device: str, settings: Settings) -> Sink:
         if settings.clock_source:
             usrp.set_clock_source(settings.clock_source, 0)
         if settings.clock_source not in (None, "internal"):
-            radios.await_reference(usrp, 0)
+            await_reference(usrp, 0)
         usrp.set_samp_rate(settings.sample_rate)
         usrp.set_center_freq(uhd.tune_request(settings.centre_hz), 0)
         if settings.port:
