@@ -19,6 +19,8 @@ find_package(pybind11 2.10 CONFIG QUIET)
 if(NOT pybind11_FOUND)
     message(FATAL_ERROR "pybind11 2.10 or later is needed: apt install pybind11-dev")
 endif()
+list(APPEND CMAKE_MODULE_PATH ${PROJECT_SOURCE_DIR}/cmake)
+find_package(FFTW3f REQUIRED)
 
 include(cmake/Install.cmake)
 add_subdirectory(lib)

@@ -19,6 +19,18 @@ logged() {
     "$@" >"$state/log" 2>&1 || { tail -n 30 "$state/log"; return 1; }
 }
 
+# Judges by what is installed or on offer, so that an old system is refused untouched.
+check_releases() {
+    local pair package least version
+    for pair in python3=3.11 gnuradio=3.10 cmake=3.19; do
+        package=${pair%=*} least=${pair#*=}
+        version=$(LC_ALL=C apt-cache policy "$package" 2>/dev/null | sed -n 's/^ *Candidate: //p')
+        [[ $version != [0-9]* ]] || dpkg --compare-versions "${version#*:}" ge "$least" ||
+            fail "this system has $package $version, and gr-bstr needs $least or later," \
+                "as in Debian 12 and 13; nothing was installed"
+    done
+}
+
 install_debian_packages() {
     local wanted=(gnuradio python3-scipy python3-matplotlib python3-venv python3-dev
         libopenblas0-pthread g++ cmake ninja-build pybind11-dev libfftw3-dev)
@@ -33,6 +45,7 @@ install_debian_packages() {
         [[ $status == *"<$package installed>"* ]] || missing+=("$package")
     done
     ((${#missing[@]})) || return 0
+    check_releases
     # gnuradio depends on some terminal, and apt's own choice brings half a desktop.
     [[ ${missing[0]} != gnuradio ]] || command -v x-terminal-emulator >/dev/null || missing+=(xterm)
 
@@ -49,6 +62,7 @@ install_debian_packages() {
     for attempt in 1 2; do
         "${as_root[@]}" dpkg --configure --pending >"$state/log" 2>&1 || true
         "${as_root[@]}" apt-get update >"$state/log" 2>&1 || true
+        check_releases # a fresh system had no lists of packages before
         "${as_root[@]}" apt-get install --yes --no-remove --no-install-recommends --fix-broken \
             -o DPkg::Lock::Timeout=900 "${missing[@]}" >>"$state/log" 2>&1 && return 0
         ((attempt == 2)) || sleep 10

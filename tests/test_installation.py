@@ -2,10 +2,12 @@
 
 import json
 import os
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from gnuradio import bstr
 from gnuradio.bstr.cli._grc_link import through_run
@@ -63,3 +65,24 @@ def test_an_installed_copy_is_whole_works_and_uninstalls(tmp_path):
     output(sys.executable, ROOT / "cmake/uninstall.py", BUILD / "install_manifest.txt")
     assert [path for path in prefix.rglob("*") if path.is_file()] == [prefix / "bin/other"]
     assert not package.exists()
+
+
+@needs_run
+def test_pip_is_held_to_the_numpy_of_gnuradio():
+    provider = runpy.run_path(str(ROOT / "cmake/numpy_requirement.py"))["dynamic_metadata"]
+    assert provider({}, {}) == {"dependencies": [f"numpy=={np.__version__[0]}.*"]}
+
+
+@needs_run
+def test_an_old_system_is_refused_before_anything_is_installed(tmp_path):
+    (tmp_path / "python/bstr/kernels").mkdir(parents=True)
+    fakes = {"dpkg-query": "", "apt-cache": "echo '  Candidate: 3.10.6-1~22.04'"}
+    for name, body in (fakes | dict.fromkeys(["apt-get", "sudo"], "touch called")).items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+    command = ["bash", ROOT / "apps/set_up.sh", tmp_path, "base", "test"]
+    environment = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    with pytest.raises(subprocess.CalledProcessError) as refusal:
+        output(*command, cwd=tmp_path, env=environment)
+    assert "python3 3.10.6" in refusal.value.output and refusal.value.output.count("\n") == 1
+    assert not (tmp_path / "called").exists()

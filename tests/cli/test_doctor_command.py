@@ -126,3 +126,9 @@ def test_after_linking_plain_grcc_compiles_and_runs_a_flowgraph(home):
     after = _grc_link.view()
     assert (after.package, after.definitions, settings.read_text()) == (None, None, mine)
     assert not any(os.path.lexists(path) for path in before.links)
+
+
+def test_numpy_is_held_to_what_gnuradio_was_built_with():
+    assert doctor.gnuradio_check("3.10.9.2", "2.1.0").status == "failed"
+    assert doctor.gnuradio_check("3.10.12.0", "2.1.0", "1.26.4").status == "failed"
+    assert doctor.gnuradio_check("3.10.12.0", "2.3.0", "2.2.4").status == "ok"

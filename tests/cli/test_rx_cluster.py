@@ -1,6 +1,8 @@
 """``bstr rx --scheduler`` on a real scheduler and two worker processes, all on loopback."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -78,3 +80,33 @@ def test_silence_is_called_so_once(address, tmp_path, monkeypatch, capsys):
     np.zeros((8 * FRAME, 8), np.complex64).tofile("zeros")
     assert bstr(f"rx zeros --format cf32 --out split --scheduler {address}") == 0
     assert capsys.readouterr().err.count("every sample is zero") == 1
+
+
+BARE_SCHEDULER = """
+import asyncio, sys
+sys.modules["gnuradio"] = None
+import distributed
+
+async def serve():
+    options = {"host": "127.0.0.1", "port": 0, "dashboard_address": "127.0.0.1:0"}
+    async with distributed.Scheduler(dashboard=False, **options) as scheduler:
+        print(scheduler.address, flush=True)
+        await scheduler.finished()
+
+asyncio.run(serve())
+"""
+
+
+def test_a_scheduler_without_gr_bstr_is_named(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.zeros((FRAME, 8), np.complex64).tofile("zeros")
+    command = [sys.executable, "-c", BARE_SCHEDULER]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as scheduler:
+        try:
+            address = scheduler.stdout.readline().strip()
+            for line in "rx zeros --format cf32 --out split", "ber --snr 10":
+                assert bstr(f"{line} --scheduler {address}") == 2
+                assert "the Dask scheduler cannot import gr-bstr" in capsys.readouterr().err
+        finally:
+            scheduler.kill()
+    assert not Path("split").exists()

@@ -1,5 +1,6 @@
 """The live blocks in real flowgraphs, against GNU Radio's own blocks at the other end."""
 
+import gc
 import threading
 import time
 
@@ -180,3 +181,9 @@ def test_a_stated_rate_wins_behind_a_stock_decimator():
         graph.connect(radio, blocks.keep_one_in_n(8, 4), (adapter, port))
     found, gaps = collect(graph, adapter)
     assert np.array_equal(found, samples[times[3::4]]) and gaps == [(1000, 500)]
+
+
+def test_a_publisher_that_never_ran_is_collected_and_frees_its_socket(tmp_path):
+    socket = bstr.zmq_packet_sink("small", f"ipc://{tmp_path}/packets")._socket
+    gc.collect()
+    assert socket.closed

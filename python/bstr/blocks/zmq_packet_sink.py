@@ -1,6 +1,7 @@
 """Publishes decoded packets over ZeroMQ."""
 
 import json
+import weakref
 from typing import Any
 
 import pmt
@@ -34,13 +35,18 @@ class zmq_packet_sink(gr.basic_block):
         self._encode = _as_pdus if format == "pdu" else _as_json
         self._address = sockets.full_address(address)
         self._queued = max(1000, _QUEUED_FRAMES * layout.users * layout.codewords)
-        self._socket = sockets.publish(self._address, self._queued)
+        self._listen()
         self.message_port_register_in(pmt.intern("report"))
         self.set_msg_handler(pmt.intern("report"), self._send)
 
+    def _listen(self) -> None:
+        self._socket = sockets.publish(self._address, self._queued)
+        # Collected together with its open socket, a context would wait for that for ever.
+        weakref.finalize(self, sockets.close, self._socket).atexit = False
+
     def start(self) -> bool:
         if self._socket.closed:
-            self._socket = sockets.publish(self._address, self._queued)
+            self._listen()
         return True
 
     def _send(self, message: Any) -> None:

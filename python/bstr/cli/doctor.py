@@ -28,7 +28,8 @@ _REQUIRED = {
 }
 _OPTIONAL = {
     "Dask": ("distributed", "dask[distributed]", "--scheduler"),
-    "Digital RF": ("digital_rf", "digital_rf", "Digital RF recordings"),
+    "Digital RF": ("digital_rf", "digital_rf>=2.6.9", "Digital RF recordings"),
+    "RaptorQ": ("raptorq", "raptorq", "files sent with --repair"),
 }
 
 
@@ -155,16 +156,19 @@ def _gnuradio() -> Check:
             "/usr/bin/python3 -m venv --system-site-packages DIR"
         )
         return Check("GNU Radio", "failed", str(error), cure)
-    numpy = sys.modules["numpy"]
-    return gnuradio_check(sys.modules["gnuradio.gr"].version(), numpy.__version__)
+    gr = sys.modules["gnuradio.gr"]
+    folder = Path(gr.__path__[0]).parents[1]  # a distribution keeps its NumPy beside GNU Radio
+    beside = [found.version for found in metadata.distributions(name="numpy", path=[str(folder)])]
+    return gnuradio_check(gr.version(), sys.modules["numpy"].__version__, *beside[:1])
 
 
-def gnuradio_check(version: str, numpy_version: str) -> Check:
+def gnuradio_check(version: str, numpy_version: str, built_with: str = "") -> Check:
     release = tuple(map(int, re.findall(r"\d+", version)[:3]))
     if release < (3, 10):
         return Check("GNU Radio", "failed", version, "install GNU Radio 3.10")
-    # Later releases may be built with a pybind11 that knows NumPy 2; decoding will tell.
-    if release < (3, 10, 9) and not numpy_version.startswith("1."):
+    # These releases are older than NumPy 2. Of later ones that were built alone, decoding tells.
+    needs_numpy_1 = built_with.startswith("1.") or release < (3, 10, 10)
+    if needs_numpy_1 and not numpy_version.startswith("1."):
         cure = shlex.join([sys.executable, "-m", "pip", "uninstall", "numpy"])
         detail = f"{version} does not work with NumPy {numpy_version}"
         return Check("GNU Radio", "failed", detail, f"{cure}, which leaves the distribution's")

@@ -1,7 +1,7 @@
 """A connection to an existing Dask cluster."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from ... import __version__
@@ -12,7 +12,7 @@ _CONNECT_SECONDS = 10
 
 @contextlib.contextmanager
 def connect(address: str) -> Iterator[Any]:
-    """A client whose present workers, which may be none yet, all have this release."""
+    """A client whose scheduler and present workers, which may be none yet, have this release."""
     try:
         import distributed
     except ImportError as error:
@@ -26,16 +26,23 @@ def connect(address: str) -> Iterator[Any]:
             f"no Dask scheduler answers at {address!r}; start one, and give tcp://HOST:PORT"
         ) from error
     with client:
-        try:
-            versions = set(client.run(_version).values())
-        except ImportError as error:
-            raise InputError("a Dask worker cannot import gr-bstr; install it there") from error
-        if versions - {__version__}:
-            raise InputError(f"a Dask worker has another gr-bstr; install {__version__} there")
+        # The scheduler unpickles the tasks too.
+        _check_release("the Dask scheduler", lambda: [client.run_on_scheduler(_version)])
+        _check_release("a Dask worker", lambda: client.run(_version).values())
         try:
             yield client
         except (distributed.KilledWorker, distributed.comm.CommClosedError) as error:
             raise OSError("the Dask cluster failed; see its logs, then run again") from error
+
+
+def _check_release(who: str, ask: Callable[[], Iterable[str]]) -> None:
+    cure = f"install this gr-bstr ({__version__}) there, or start it with ./run dask"
+    try:
+        versions = set(ask())
+    except ImportError as error:
+        raise InputError(f"{who} cannot import gr-bstr; {cure}") from error
+    if versions - {__version__}:
+        raise InputError(f"{who} has another gr-bstr; {cure}")
 
 
 def _version() -> str:
