@@ -72,3 +72,20 @@ def test_mistakes_exit_2_and_lose_nothing(words, message, capsys):
     error = capsys.readouterr().err
     assert message in error and error.count("\n") == 1
     assert np.array_equal(np.fromfile("weak.sigmf-data", np.complex64), SENT.ravel() / 10)
+
+
+def test_stations_of_any_level_length_and_format_become_the_users(capsys):
+    for user, (seconds, extra) in enumerate([("4", []), ("2", ["--audio"])]):
+        words = ["--user", str(user), "--seconds", seconds, "--out", f"s{user}", *extra]
+        assert main(["station", "--profile", "ssb", *words]) == 0
+    capsys.readouterr()
+    sky = "--profile ssb --condition two-path --doppler-hz 100 --lead-in-s 0 --snr 100"
+    assert channel(f"s0 s1/station.wav {sky} --each-start-s 0 5 0 0 --json --out rec") == 0
+    report = json.loads(capsys.readouterr().out)
+    assert report["drawn"]["silent_users"] == [[2, 3], [1, 2, 3]] and not report["warnings"]
+    power = np.sum(abs(samples("rec")) ** 2, axis=1)
+    spans = [power[a * 800 : b * 800].mean() for a, b in ((0, 40), (41, 49), (50, 70), (71, 90))]
+    assert spans == pytest.approx([1, 0, 1, 0], abs=0.12)
+    for words, message in (("s0 s0 s0 s0 s0", "5 stations"), ("s0 weak", "has 3 channels")):
+        assert channel(f"{words} {sky} --out bad") == 2 and message in capsys.readouterr().err
+    assert channel("s1 --out bad") == 2 and "too narrow" in capsys.readouterr().err

@@ -10,6 +10,8 @@ from ...phy.profile import SPEED_OF_LIGHT
 from ...phy.waveform.layout import Layout
 from .settings import Impairments, random_stream
 
+_IN_CACHE = 1 << 14
+
 
 class Directions(NamedTuple):
     cosine: NDArray[np.float64]  # sin(azimuth) cos(elevation)
@@ -62,8 +64,10 @@ class Aperture:
         if self.coupling is None:
             return heard
         in_order = bool((np.diff(self._order) == 1).all())
-        heard = heard if in_order else heard[..., self._order]
-        result = heard.copy()
-        result[..., 1:] += heard[..., :-1] * self.coupling
-        result[..., :-1] += heard[..., 1:] * self.coupling
+        result = heard.copy() if in_order else heard.take(self._order, axis=-1)
+        rows = result.reshape(-1, result.shape[-1])
+        for part in np.array_split(rows, 1 + rows.size // _IN_CACHE):
+            from_before, from_after = part[:, :-1] * self.coupling, part[:, 1:] * self.coupling
+            part[:, 1:] += from_before
+            part[:, :-1] += from_after
         return result if in_order else result.take(np.argsort(self._order), axis=-1)

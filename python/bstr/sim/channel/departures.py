@@ -51,13 +51,12 @@ class Departures:
         self.count = 0  # pushed so far
 
     def push(self, samples: Samples) -> None:
-        own = np.array(samples, np.complex64)
         start, size = self.count, self._channel.layout.frame_length
-        for frame in range(start // size, (start + len(own)) // size + 1):
-            rows = slice(max(frame * size - start, 0), (frame + 1) * size - start)
-            own[rows, ~self._channel.active(frame)] = 0
-        self._hold(own)
-        self.count += len(own)
+        for frame in range(start // size, (start + len(samples)) // size + 1):
+            part = samples[max(frame * size - start, 0) : (frame + 1) * size - start]
+            active = self._channel.active(frame)
+            self._hold(part if active.all() else np.where(active, part, np.complex64(0)))
+        self.count += len(samples)
 
     def finish(self) -> None:
         layout = self._channel.layout
@@ -122,5 +121,7 @@ class Departures:
             self._held = np.empty((len(kept), 2 * used + len(samples)), np.complex64)
             self._held[:, :used] = kept
             self._held_from += stale
-        self._held[:, used : used + len(samples)] = samples.T
+        for start in range(0, len(samples), 512):  # which keeps the transposition in cache
+            part = samples[start : start + 512]
+            self._held[:, used + start :][:, : len(part)] = part.T
         self._held_to += len(samples)

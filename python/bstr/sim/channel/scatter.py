@@ -62,10 +62,18 @@ class Scatter:
         return np.asarray(power / np.bincount(self.mode, power)[self.mode])
 
     def mix(self, modes: np.ndarray, gains: np.ndarray) -> NDArray[np.complex64]:
-        """(modes, times, n) to (rays, times, n), by gains (parts, times)."""
-        rays = np.empty((len(self._angle), *modes.shape[1:]), np.complex64)
+        """(modes, times, n) to (rays, times, n), by gains (parts, times).
+
+        With gains for one more time, they move evenly from each to the next over the n samples.
+        """
+        _, times, count = modes.shape
+        rays = np.empty((len(self._angle), times, count), np.complex64)
+        ramp = np.arange(count, dtype=np.float32) / count
         for block, feeding, matrix in self._matrices(gains):
-            np.matmul(matrix, modes[feeding].transpose(1, 0, 2), out=rays[block].transpose(1, 0, 2))
+            fed, out = modes[feeding].transpose(1, 0, 2), rays[block].transpose(1, 0, 2)
+            np.matmul(matrix[:times], fed, out=out)
+            if len(matrix) > times:
+                out += (np.diff(matrix, axis=0) @ fed) * ramp
         return rays
 
     def gather(self, rays: np.ndarray, gains: np.ndarray, modes: np.ndarray) -> None:

@@ -191,13 +191,11 @@ class ArrayStream:
         modes = scipy.fft.fft(modes, overwrite_x=True)
         modes *= self._fine
         modes = scipy.fft.ifft(modes, overwrite_x=True)[:, margin : margin + knots * apart]
-        modes, ramp = modes.reshape(-1, knots, apart), np.arange(apart, dtype="f4") / apart
+        modes = modes.reshape(-1, knots, apart)
         for first in range(0, knots, _KNOTS_AT_ONCE):
             part = modes[:, first : first + _KNOTS_AT_ONCE]
             times = (now[0] + apart * (first + np.arange(part.shape[1] + 1))) * self._period
             gains = channel.scattered_gains(times) * self._missed_turns(times)[channel.scatter.mode]
-            rays = channel.scatter.mix(part, np.diff(gains))
-            rays *= ramp
-            rays += channel.scatter.mix(part, gains[:, :-1])
+            rays = channel.scatter.mix(part, gains)
             rest = out[:, first * apart :][:, : rays[0].size]
             rest[:] = rays.reshape(len(rays), -1)[:, : rest.shape[1]]

@@ -76,8 +76,10 @@ def from_audio(audio: np.ndarray, audio_rate: int, sample_rate: int) -> Samples:
     turn = phasor(np.arange(audio_rate) * (-AUDIO_CARRIER_HZ / audio_rate))  # one second's
     shifted = np.resize(turn, len(audio))
     shifted *= audio
-    converted = scipy.signal.resample_poly(shifted, up, down, window=taps.astype(np.float32))
-    return np.asarray(2 * converted, np.complex64)
+    taps = 2 * taps.astype(np.float32)
+    if up == down:  # which resample_poly would pass unfiltered
+        return np.asarray(scipy.signal.oaconvolve(shifted, taps, "same"), np.complex64)
+    return np.asarray(scipy.signal.resample_poly(shifted, up, down, window=taps), np.complex64)
 
 
 def keyed_power(samples: np.ndarray, sample_rate: float) -> float:
