@@ -111,4 +111,5 @@ def test_a_stated_rate_wins_over_a_tag_from_before_a_decimator():
     decoder = StreamDecoder(2, RATE, stated=True)
     decoder.push(stamped(0, 5))
     assert decoder.push(stamped(4, 6))[0] == RATE - 4
+    assert len(decoder.push(message(8, 4, [(9, "rx_rate", pmt.from_double(4 * RATE))]))) == 1
     assert len(decoder.warnings()) == 1

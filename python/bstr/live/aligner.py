@@ -71,7 +71,7 @@ class Aligner:
         return [not channel.stalled for channel in self._channels]
 
     def warnings(self) -> list[str]:
-        found = list(self._clock.warnings)
+        found = self._clock.warnings()
         untimed = {number for number, channel in enumerate(self._channels) if not channel.timed}
         if untimed and self._next is not None:
             found.append(

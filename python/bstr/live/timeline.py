@@ -61,35 +61,42 @@ class Clock:
     def __init__(self, sample_rate: float, stated: bool = False) -> None:
         self.rate = self._given_rate = sample_rate
         self._stated = stated
-        self.warnings: list[str] = []
+        self._other_rate: float | None = None
         self._origin: tuple[int, float, int] | None = None
 
     def is_set(self) -> bool:
         return self._origin is not None
 
-    def _take_rate(self, tagged: float) -> None:
-        given = f"{self._given_rate:.10g}"
+    def warnings(self) -> list[str]:
+        if self._other_rate is None:
+            return []
+        text = (
+            f"the stated {self._given_rate:.10g} S/s is used, though the source's rx_rate tag says "
+            f"{self._other_rate:.10g}; that is right if the stream was decimated or resampled"
+        )
+        return [text]
+
+    def _agrees(self, tagged: float) -> bool:
         if abs(tagged / self._given_rate - 1) <= _RATE_TOLERANCE:
             self.rate = tagged
-        elif not self._stated:
+            return True
+        if not self._stated:
             raise InputError(
-                f"the source's rx_rate tag says {tagged:.10g} S/s, not {given}; give that as the "
-                "sample rate or, if the stream was decimated since, the rate that it has now"
+                f"the source's rx_rate tag says {tagged:.10g} S/s, not {self._given_rate:.10g}; "
+                "give that as the sample rate or, if the stream was decimated, its rate now"
             )
-        elif not self.warnings:
-            self.warnings.append(
-                f"the stated {given} S/s is used, though the source's rx_rate tag says "
-                f"{tagged:.10g}; that is right if the stream was decimated or resampled"
-            )
+        self._other_rate = self._other_rate or tagged
+        return False
 
     def locate(self, mark: Mark, expected: int) -> int | None:
         """The marked sample's position, which is ``expected`` if nothing was lost.
 
         None if the mark does not tell: gr-soapy tags only the rate after an overflow when the
-        device has no clock.
+        device has no clock. A rate that is not this stream's says nothing about it.
         """
-        if mark.rate is not None:
-            self._take_rate(mark.rate)
+        overruled = mark.rate is not None and not self._agrees(mark.rate)
+        if overruled and mark.time is None and mark.missing is None:
+            return expected
         counted = None if mark.missing is None else expected + mark.missing
         if mark.time is None:
             return counted

@@ -93,7 +93,7 @@ class StreamDecoder:
         self._doubts: list[float] | None = []  # None once the vector length is confirmed
 
     def warnings(self) -> list[str]:
-        return list(self._clock.warnings)
+        return self._clock.warnings()
 
     def push(self, message: memoryview) -> list[Piece]:
         offset, marks, payload = parse(message)
