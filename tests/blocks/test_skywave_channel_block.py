@@ -89,7 +89,7 @@ def test_the_recording_goes_on_after_a_lock_and_a_second_run_repeats_it():
     wanted = np.concatenate(list(ArrayStream(Channel(bstr.load_profile("small")), 28).run([sent])))
     first = np.reshape(sink.data(), (-1, 8))
     # GNU Radio itself may drop what its buffers held.
-    assert np.flatnonzero(wanted[:, 0] == first[-1000, 0]).max() >= len(first) - 1000 > 15_000
+    assert np.flatnonzero(wanted[:, 0] == first[-5000, 0]).max() >= len(first) - 5000 > 15_000
     source.rewind()
     graph.run()
     assert np.array_equal(np.reshape(sink.data(), (-1, 8))[len(first) :], wanted)

@@ -112,7 +112,10 @@ def _table(text: str, known: set[str]) -> Table:
                     if any(row) and not row[0].startswith("#") and list(map(_name, row)) != header
                 ],
             )
-    raise InputError("no header found; name the columns elevation_deg, delay_ms and loss_db")
+    raise InputError(
+        "no header found; name the columns elevation_deg, delay_ms and loss_db, "
+        "or for measured fading delay_ms, time_s, real and imaginary"
+    )
 
 
 def _check_absent(quantity: str, name: str, header: list[str], required: bool) -> None:
@@ -139,6 +142,6 @@ def _number(line: int, name: str, cell: str, low: float, high: float) -> float:
     text = text.replace(",", ".")
     if not _NUMBER.fullmatch(text) or not low <= float(text) <= high:
         raise InputError(
-            f"line {line}: {name} is {cell[:40]!r}; give a number from {low} to {high}"
+            f"line {line}: {name} is {cell[:40]!r}; give a number from {low:g} to {high:g}"
         )
     return float(text)
