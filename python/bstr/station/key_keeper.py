@@ -22,6 +22,11 @@ LEASE_SECONDS = 5.0
 REPLY_SECONDS = 3.0
 _CHECK_SECONDS = 0.5
 _RETRY_SECONDS = 600.0  # for reaching a rigctld that was lost with the key down
+_NOT_TRIED = ("RPRT -1", "RPRT -4", "RPRT -11")  # invalid, not implemented, not available
+
+
+class _Refusal(OSError):
+    """The order never reached the transceiver."""
 
 
 class Rig:
@@ -42,8 +47,10 @@ class Rig:
 
     def set_key(self, state: int) -> None:
         answer = self._ask(f"T{self._vfo} {state}")
+        if answer in _NOT_TRIED:
+            raise _Refusal(f"it answers {answer!r} to PTT {state}, so check its --ptt-type")
         if answer != "RPRT 0":
-            raise OSError(f"it answers {answer!r} to PTT {state}, so check its --ptt-type")
+            raise OSError(f"it answers {answer!r} to PTT {state}")
 
     def check(self) -> None:
         """Any answer will do: not every transceiver can tell the state of its key."""
@@ -103,8 +110,13 @@ class _Keeper:
 
     def _obey(self, order: bytes | None, now: float) -> None:
         if order == PRESS:
+            self._rig.check()  # a link that died at rest is no cause for alarm
             self.down, self._pressed = True, now
-            self._rig.set_key(self._state)
+            try:
+                self._rig.set_key(self._state)
+            except _Refusal:
+                self.down = False
+                raise
             _tell("down")
         elif order == RELEASE:
             self._rig.set_key(0)
@@ -125,6 +137,7 @@ def _noted_signals() -> int:
     signal.set_wakeup_fd(write_end)
     for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT:
         signal.signal(number, lambda *_: None)
+    signal.pthread_sigmask(signal.SIG_SETMASK, [])  # GNU Radio's threads pass their mask on
     return read_end
 
 

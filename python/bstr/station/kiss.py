@@ -83,7 +83,7 @@ class Server:
             family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
             self._listener = socket.create_server(address, family=family)
         except OSError as error:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else "unknown host"
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown host"
             raise InputError(
                 f"cannot offer KISS on {address[0]}:{address[1]}: {cause}; "
                 "give a free port and an address of this machine"
