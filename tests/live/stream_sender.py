@@ -1,6 +1,7 @@
 """Streams a file of interleaved cf32 at its true rate, as a gr-zeromq PUB Sink with tags would.
 
-It waits for a subscriber, so that a test knows which samples arrive.
+It waits for a subscriber, so that a test knows which samples arrive. It prints its address, and
+then the monotonic time of its first sample.
 """
 
 import argparse
@@ -33,6 +34,7 @@ socket = zmq.Context().socket(zmq.XPUB)
 print(f"tcp://127.0.0.1:{socket.bind_to_random_port('tcp://127.0.0.1')}", flush=True)
 socket.recv()
 began, offset, tag_next = time.monotonic(), 0, True
+print(began, flush=True)
 for number, position in enumerate(range(0, total, size)):
     block = samples.take(range(position, min(position + size, total)), axis=0, mode="wrap")
     time.sleep(max(began + (position + size) / rate / arguments.speed - time.monotonic(), 0))

@@ -1,6 +1,5 @@
 """Publishes decoded packets over ZeroMQ."""
 
-import json
 import weakref
 from typing import Any
 
@@ -11,6 +10,7 @@ from ..errors import InputError
 from ..live import sockets
 from ..phy.profile_file import load_profile
 from ..phy.waveform.layout import layout_of
+from ..results.packet_log import packet_lines
 from ._runtime import ProfileSource, Result, guarded, packet_messages, result_of
 
 _FORMATS = ("pdu", "json")
@@ -64,10 +64,4 @@ def _as_pdus(result: Result) -> list[bytes]:
 
 
 def _as_json(result: Result) -> list[bytes]:
-    packets, frame = result.packets, int(result.report.index)
-    columns = packets.user.tolist(), packets.sequence.tolist(), packets.last.tolist()
-    rows = (
-        {"user": user, "sequence": sequence, "frame": frame, "last": last, "payload": data.hex()}
-        for user, sequence, last, data in zip(*columns, packets.payloads(), strict=True)
-    )
-    return [json.dumps(row).encode() for row in rows]
+    return packet_lines(result.packets, int(result.report.index)).encode().splitlines()
