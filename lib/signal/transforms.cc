@@ -63,24 +63,21 @@ void multiply(const Sample* a, const Sample* b, Sample* out, Index count)
         store_interleaved(out + n, load_interleaved(a + n) * load_interleaved(b + n));
 }
 
-// Weighs one subcarrier's values into `out`; adds each one's power to `power` and returns the sum.
-float deliver(Sample* values, const Sample* weights, Index count, Sample* out, float* power)
+// Weighs one subcarrier's values into `out`, and returns their power.
+float deliver(Sample* values, const Sample* weights, Index count, Sample* out)
 {
     const Index whole = count / lane_count * lane_count;
     if (weights)
         multiply(values, weights, values, whole);
     Floats total{};
     for (Index m = 0; m < whole; m += lane_count) {
-        const Floats own = norm(load_interleaved(values + m));
-        store(power + m, load(power + m) + own);
-        total += own;
+        total += norm(load_interleaved(values + m));
         stream(out + m, load(values + m));
         stream(out + m + block, load(values + m + block));
     }
     float result = sum(total);
     for (Index m = whole; m < count; ++m) {
         out[m] = weights ? values[m] * weights[m] : values[m];
-        power[m] += std::norm(out[m]);
         result += std::norm(out[m]);
     }
     return result;
@@ -126,8 +123,7 @@ void demodulate_symbol(const Sample* samples,
                        Index subcarriers,
                        Index antennas,
                        Sample* out,
-                       float* subcarrier_power,
-                       float* antenna_power)
+                       float* subcarrier_power)
 {
     thread_local Scratch scratch;
     const Fft fft(fft_size, FFTW_FORWARD);
@@ -153,11 +149,8 @@ void demodulate_symbol(const Sample* samples,
             if (k % 8 == 0)
                 transpose(rows + k, stride, count, 8, eight, antennas_at_once);
             const Index at = k * antennas + first;
-            subcarrier_power[k] += deliver(eight + k % 8 * antennas_at_once,
-                                           weights ? weights + at : nullptr,
-                                           count,
-                                           out + at,
-                                           antenna_power + first);
+            subcarrier_power[k] += deliver(
+                eight + k % 8 * antennas_at_once, weights ? weights + at : nullptr, count, out + at);
         }
     }
     finish_streaming();

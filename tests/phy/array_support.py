@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+from frame_support import Followed
 from gnuradio.bstr.phy import load_profile
 from gnuradio.bstr.phy.receiver import Receiver
 from gnuradio.bstr.phy.sync.synchroniser import FrameSynchroniser
@@ -36,14 +37,13 @@ class Link:
         frames = synchroniser.push(self.samples if samples is None else samples)
         frames += synchroniser.finish()
         assert len(frames) == len(self.words)
-        for frame in frames:
-            frame.calibration = calibration
-            receiver.process(frame)
-        return frames
+        return [Followed(receiver, frame.with_calibration(calibration)) for frame in frames]
 
     def lost(self, frames):
         """Codewords that did not arrive as they were sent."""
-        wrong = (np.any(f.information != sent, axis=1) for f, sent in zip(frames, self.words))
+        wrong = (
+            np.any(f.result.information != sent, axis=1) for f, sent in zip(frames, self.words)
+        )
         return int(sum(np.count_nonzero(words) for words in wrong))
 
     def from_frame(self, index):

@@ -38,8 +38,9 @@ class Scene:
         """Each frame's report, having checked that no packet is false."""
         receiver, reports = Receiver(self.profile), []
         for frame in self.frames(samples):
-            assert set(receiver.process(frame).payloads()) <= self.sent
-            reports.append(frame.report())
+            (result,) = receiver.process(frame)
+            assert set(result.packets.payloads()) <= self.sent
+            reports.append(result.report)
         return reports
 
     @property

@@ -6,6 +6,7 @@ from array_support import UNEVEN, Link, link
 from gnuradio.bstr.phy import load_profile
 from gnuradio.bstr.phy.antennas.holes import HoleFiller
 from gnuradio.bstr.phy.antennas.samples import clipping_antennas, remove_dc, some_samples
+from gnuradio.bstr.phy.samples import Samples
 
 
 def antennas(frame):
@@ -65,7 +66,7 @@ def test_two_swapped_cables_are_named():
 def test_with_too_many_holes_the_rest_still_decode():
     sent = Link("medium", 28, dead_antennas=24)
     (frame,) = sent.receive()
-    assert sent.lost([frame]) == 0 and frame.report().detector == "mmse"
+    assert sent.lost([frame]) == 0 and frame.report.detector == "mmse"
     assert antennas(frame) == {"dead_antennas": sent.faults.dead.tolist()}
 
 
@@ -80,7 +81,9 @@ def test_removing_dc_leaves_gaps_empty():
     samples = noise + np.complex64(5 - 2j)
     samples[3000:9000] = noise[3000:9000] = 0
     level = np.abs(samples.view(np.float32)).mean(axis=1)
-    assert remove_dc(samples, level, some_samples(samples, level)).all()
+    work = Samples(samples, level)
+    assert remove_dc(work, some_samples(samples, level)).all()
+    samples, level = work.values, work.level
     assert np.abs(samples - noise).max() < 0.05 and not samples[3000:9000].any()
     assert np.allclose(level, np.abs(samples.view(np.float32)).mean(axis=1))
 
@@ -112,7 +115,7 @@ def test_a_sound_array_is_left_exactly_alone(seed, snr_db, changes, settings):
     sent = Link(load_profile("small").replace(**changes), snr_db, seed, 2, settings)
     for frame in sent.receive():
         assert antennas(frame) == {} and frame.array.found is None and frame.array.sparse
-        assert frame.true_bearings and not frame.array.holes.any()
+        assert frame.state.true_bearings and not frame.array.holes.any()
 
 
 @pytest.mark.parametrize("antennas", [8, 40])

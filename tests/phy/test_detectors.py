@@ -5,7 +5,7 @@ import pytest
 from gnuradio.bstr import InputError
 from gnuradio.bstr.phy import PathChannel, detect, load_profile
 from gnuradio.bstr.phy.detection.group_detector import GroupDetector, detect_in_numpy
-from gnuradio.bstr.phy.detection.plans import basis_for, taps_for
+from gnuradio.bstr.phy.detection.plans import basis_for
 from gnuradio.bstr.phy.estimation.noise import Noise
 from gnuradio.bstr.phy.transforms.beams import untile
 from gnuradio.bstr.phy.waveform.layout import layout_of
@@ -28,7 +28,7 @@ def test_the_reference_vectors(antennas, theirs, ours, every_instruction_set, mo
         antennas=antennas, users=8, groups=groups, detector=ours
     )
     if ours == "wbstr-grid":
-        assert np.allclose(taps_for(profile), data["window"], atol=1e-9)
+        assert np.allclose(basis_for(profile).taps, data["window"], atol=1e-9)
     beam, user = np.nonzero(data["G"])
     position = beam - len(data["G"]) // 2
     cosine = position / (2 * antennas * 16e6 * ANTENNA_DELAY)
@@ -38,7 +38,7 @@ def test_the_reference_vectors(antennas, theirs, ours, every_instruction_set, mo
         PathChannel, "positions", lambda c, y, g, f=0.0: positions(c, y, g, 0 * np.array(f))
     )
     channel = PathChannel(user, cosine, np.zeros(len(user)), data["G"][beam, user][:, None])
-    basis, elements = basis_for(profile, taps_for(profile)), np.arange(16) % 6
+    basis, elements = basis_for(profile), np.arange(16) % 6
     beams = basis.transform(data["y"][None, elements].astype(np.complex64), [0])
     sets = {u: position[user == u] - basis.first for u in range(8)}
     detector = GroupDetector(profile, basis, beams, channel, Noise(float(data["noise_var"])), sets)
@@ -98,7 +98,7 @@ def test_mmse_matches_the_covariance_form(name, antennas, users, subcarriers):
 def test_the_kernel_matches_its_statement(name, noise, every_instruction_set):
     channel, _, received, _, mean, variance = scene(48, 14, noise, 2)
     profile = load_profile("small").replace(antennas=48, users=14, detector=name)
-    basis = basis_for(profile, taps_for(profile))
+    basis = basis_for(profile)
     beams = basis.transform(received.astype(np.complex64), [0, 1, 2])
     detector = GroupDetector(profile, basis, beams, channel, Noise(noise))
     detector.keep_statistics()
@@ -139,7 +139,7 @@ def test_neighbours_in_direction_share_a_group():
     cosine = np.array([0.5, -0.5, 0.52, -0.48, 0.0, -0.46])
     channel = PathChannel(np.arange(6), cosine, np.zeros(6), np.ones((6, 1)))
     profile = load_profile("medium").replace(users=6, group_size=3)
-    basis = basis_for(profile, taps_for(profile))
+    basis = basis_for(profile)
     beams = basis.transform(np.zeros((1, layout_of(profile).subcarriers, 64), np.complex64), [0])
     plan = GroupDetector(profile, basis, beams, channel, Noise(0.01)).plan
     assert [sorted(group.own) for group in plan.groups] == [[1, 3, 5], [0, 2, 4]]

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from band_support import Scene, fading, normal
+from frame_support import Followed
 from gnuradio.bstr.phy import load_profile
 from gnuradio.bstr.phy.band.impulses import find_impulses, find_long_crashes
-from gnuradio.bstr.phy.band.interference import demodulate_defended
 from gnuradio.bstr.phy.band.narrowband import narrowband_part
 from gnuradio.bstr.phy.band.report import WARNINGS
-from gnuradio.bstr.phy.receiver import Receiver
+from gnuradio.bstr.phy.receiver import Receiver, demodulate
 from gnuradio.bstr.phy.sync.synchroniser import FrameSynchroniser
 from gnuradio.bstr.phy.waveform.layout import layout_of
 from gnuradio.bstr.results.table import _value
@@ -25,10 +25,6 @@ def clean():
     scene = Scene(MEDIUM, 24, 1)
     assert scene.share(scene.receive()) == 1
     return scene
-
-
-def defend(frame):
-    return demodulate_defended(frame, frame.samples, frame.level, None)
 
 
 @pytest.mark.parametrize(("level_db", "left_db"), [(20, -22), (40, -15)])
@@ -101,16 +97,15 @@ def test_a_station_is_cancelled_and_named(kind):
 @pytest.mark.parametrize("detector", ["wbstr", "mmse"])
 def test_directional_noise_is_nulled_and_named(detector):
     scene = Scene(MEDIUM.replace(detector=detector), 24, 4, noise_sources=1)
-    (frame,), (true,) = scene.frames(), scene.stream.stations
-    Receiver(scene.profile).process(frame)
+    (true,), frame = scene.stream.stations, Followed(Receiver(scene.profile), *scene.frames())
     near = np.abs(scene.channel.cosine - true.cosine) < 0.05  # a beamwidth and a half
-    others = np.delete(frame.report().decoded, scene.channel.user[near])
+    others = np.delete(frame.report.decoded, scene.channel.user[near])
     assert others.tolist() == [scene.layout.codewords] * 15
     assert frame.findings["noise_sources"] == [{"cosine": pytest.approx(true.cosine, abs=0.011)}]
-    sources, layout = frame.noise.sources, scene.layout
+    sources, layout = frame.state.noise.sources, scene.layout
     spacing = layout.antenna_delay * layout.carrier_hz
     assert sources.place[0] / spacing == pytest.approx(true.cosine, abs=2e-4)
-    assert sources.power[0] / frame.noise.variance == pytest.approx(10**3.4, rel=0.2)
+    assert sources.power[0] / frame.state.noise.variance == pytest.approx(10**3.4, rel=0.2)
 
 
 @pytest.mark.parametrize("independent", [False, True])
@@ -125,9 +120,9 @@ def test_crashes_are_blanked_and_accounted_for(clean, independent, carrier_db):
         start = clean.channel.lead_in + symbol * layout.symbol_length + 300
         wave = np.outer(normal(rng, 10), np.exp(1j * symbol * place))
         samples[start : start + 10] += size * (normal(rng, *wave.shape) if independent else wave)
-    (frame,) = clean.frames(samples)
-    assert len(Receiver(MEDIUM).process(frame)) == clean.packets
-    lost = frame.demodulated.lost * layout.fft_size
+    frame = Followed(Receiver(MEDIUM), *clean.frames(samples))
+    assert len(frame.packets) == clean.packets
+    lost = frame.state.beams.spectrum.lost * layout.fft_size
     assert np.flatnonzero(lost).tolist() == symbols
     assert np.all((10 <= lost[symbols]) & (lost[symbols] <= 24))
     assert frame.findings["crashes_in_a_frame"] == [3]
@@ -137,9 +132,9 @@ def test_a_long_crash_erases_its_symbols(clean):
     samples, layout = clean.samples.copy(), clean.layout
     start = clean.channel.lead_in + 20 * layout.symbol_length + layout.prefix
     samples[start : start + 1000] += 10 * normal(np.random.default_rng(0), 1000, layout.antennas)
-    (frame,) = clean.frames(samples)
-    assert len(Receiver(MEDIUM).process(frame)) == clean.packets
-    assert np.flatnonzero(frame.demodulated.lost == 1).tolist() == [20, 21]
+    frame = Followed(Receiver(MEDIUM), *clean.frames(samples))
+    assert len(frame.packets) == clean.packets
+    assert np.flatnonzero(frame.state.beams.spectrum.lost == 1).tolist() == [20, 21]
 
 
 def test_a_user_that_starts_or_stops_is_no_crash():
@@ -158,18 +153,19 @@ def test_a_clean_channel_is_left_untouched(condition, silent):
         settings = {"condition": condition}
         scene = Scene(SMALL, (20, 45)[seed % 2], seed, 1, settings, silent_users=silent)
         (frame,) = scene.frames()
-        before = frame.samples.copy()
-        assert not defend(frame).lost.any()
-        assert np.array_equal(frame.samples, before)
-        assert not frame.findings and not frame.warnings
+        spectrum = demodulate(SMALL, frame)
+        assert not spectrum.lost.any()
+        assert np.array_equal(spectrum.data, demodulate(SMALL.replace(defences=False), frame).data)
+        assert not spectrum.header.notes.findings and not spectrum.header.notes.warnings
 
 
-def test_a_second_run_keeps_the_findings():
-    (frame,) = Scene(SMALL, 28, 3, carriers=2, crash_rate_hz=8).frames()
-    first = defend(frame).spectrum.copy()
-    findings, warnings = dict(frame.findings), list(frame.warnings)
-    assert np.array_equal(defend(frame).spectrum, first)
-    assert (frame.findings, frame.warnings) == (findings, warnings) and len(warnings) == 2
+def test_the_defences_leave_the_capture_as_it_was():
+    (frame,) = Scene(SMALL, 28, 3, carriers=2, crash_rate_hz=8, dc_offset_db=0).frames()
+    samples, level = frame.samples.copy(), frame.level.copy()
+    first, second = demodulate(SMALL, frame), demodulate(SMALL, frame)
+    assert np.array_equal(frame.samples, samples) and np.array_equal(frame.level, level)
+    assert np.array_equal(first.data, second.data)
+    assert first.header.notes == second.header.notes and len(first.header.notes.warnings) == 3
 
 
 @pytest.mark.parametrize("scale", [1e-25, 1e25])
@@ -184,7 +180,8 @@ def test_a_gap_under_a_carrier():
     synchroniser = FrameSynchroniser(SMALL)
     frames = synchroniser.push(scene.samples[:5000]) + synchroniser.gap(400)
     (frame,) = frames + synchroniser.push(scene.samples[5400:]) + synchroniser.finish()
-    assert len(Receiver(SMALL).process(frame)) == scene.packets
+    frame = Followed(Receiver(SMALL), frame)
+    assert len(frame.packets) == scene.packets
     assert "crashes_in_a_frame" not in frame.findings
 
 

@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 from array_support import UNEVEN, Link, gain_error, link
+from frame_support import Followed
 from gnuradio.bstr.phy import PathChannel, load_profile
 from gnuradio.bstr.phy.antennas.calibration import Calibration
 from gnuradio.bstr.phy.antennas.model import expected
 from gnuradio.bstr.phy.antennas.report import NO_BEARINGS, NOT_SPARSE, STALE, UNCALIBRATED
-from gnuradio.bstr.phy.frame import Frame
 from gnuradio.bstr.phy.receiver import Receiver
 from gnuradio.bstr.phy.transmitter import Transmitter
+from gnuradio.bstr.phy.values import Spectrum
 from gnuradio.bstr.phy.waveform.layout import layout_of
 from gnuradio.bstr.phy.waveform.packets import random_packets
 from gnuradio.bstr.sim import Channel, FrameSpectrum
@@ -42,7 +43,7 @@ def test_the_first_frame_decodes_and_no_bearing_is_claimed(profile, seed, delay_
     (frame,) = sent.receive()
     assert sent.lost([frame]) == 0 and frame.warnings == [UNCALIBRATED, NO_BEARINGS]
     assert gain_error(frame.array.found, sent.faults.gain, slope=True) < 0.03
-    report = frame.report()
+    report = frame.report
     assert report.active.all() and np.isnan(report.cosine).all() and report.detector == "wbstr"
 
 
@@ -67,7 +68,7 @@ def test_gain_errors_alone_keep_the_bearings(profile):
     sent = Link(profile, gain_error_db=2)
     (frame,), (clean,) = sent.receive(), link(profile).receive()
     assert sent.lost([frame]) == 0 and frame.warnings == [UNCALIBRATED]
-    assert np.allclose(frame.report().cosine, clean.report().cosine, atol=0.02)
+    assert np.allclose(frame.report.cosine, clean.report.cosine, atol=0.02)
 
 
 def test_the_calibration_improves_from_frame_to_frame():
@@ -94,7 +95,7 @@ def test_a_file_is_trusted_only_as_far_as_it_fits():
     ]:
         (frame,) = sent.receive(calibration=calibration)
         assert sent.lost([frame]) == 0 and frame.warnings == warnings
-        assert np.isnan(frame.report().cosine).all() == bool(warnings)
+        assert np.isnan(frame.report.cosine).all() == bool(warnings)
 
 
 @pytest.mark.parametrize("detector", ["wbstr", "bsd"])
@@ -102,7 +103,7 @@ def test_antennas_in_any_order_fall_back_to_mmse(detector):
     sent = link("medium")
     shuffled = sent.samples[:, np.random.default_rng(0).permutation(64)]
     (frame,) = sent.receive(shuffled, detector=detector)
-    report = frame.report()
+    report = frame.report
     assert sent.lost([frame]) == 0 and report.warnings == [NOT_SPARSE]
     assert report.detector == "mmse" and np.isnan(report.cosine).all()
 
@@ -111,7 +112,7 @@ def test_without_self_calibration_the_fallback_earns_its_place():
     sent = Link(FEW_USERS, frames=2, clock_ppm=20, **UNEVEN)
     frames = sent.receive(self_calibrate=False)
     assert sent.lost(frames) == 0 and [f.warnings for f in frames] == 2 * [[NOT_SPARSE]]
-    assert abs(abs(frames[0].report().clock_ppm) - 20) < 2
+    assert abs(abs(frames[0].report.clock_ppm) - 20) < 2
     sent = Link(FEW_USERS, **UNEVEN)
     assert sent.lost(sent.receive(iterations=1, **UNGUARDED)) > 48
 
@@ -129,10 +130,12 @@ def test_a_given_spectrum_is_not_changed(snr_db):
     grid = transmitter.grid(random_packets(transmitter.layout, rng, 0))
     gain = np.exp(7j * rng.random(8)) * (np.arange(8) != 2)
     spectrum = (FrameSpectrum(Channel(profile), grid).at(snr_db) * gain).astype(np.complex64)
-    kept, frame = spectrum.copy(), Frame.from_spectrum(profile, spectrum)
-    assert len(Receiver(profile).process(frame)) == 36
-    other = profile.replace(detector="mmse")
-    assert len(Receiver(other).process(frame.branch(other))) == 36
+    kept = spectrum.copy()
+    frame = Followed(Receiver(profile), Spectrum.of(profile, spectrum))
+    passed_on = frame.state.beams.spectrum.unwindowed.copy()
+    other = Followed(Receiver(profile.replace(detector="mmse")), frame.state)
+    assert len(frame.packets) == len(other.packets) == 36
+    assert np.array_equal(frame.state.beams.spectrum.unwindowed, passed_on)
     assert frame.findings == {"dead_antennas": [2]} and np.array_equal(spectrum, kept)
 
 
@@ -148,5 +151,5 @@ def test_spectra_without_users_raise_nothing(antennas, kind):
         "one": noise * (np.arange(antennas) == 1),
         "constant": 0 * noise + 1,
     }[kind]
-    frame = Frame.from_spectrum(profile, spectrum)
-    assert len(Receiver(profile).process(frame)) == 0 and UNCALIBRATED not in frame.warnings
+    frame = Followed(Receiver(profile), Spectrum.from_data(profile, spectrum, {}))
+    assert len(frame.packets) == 0 and UNCALIBRATED not in frame.warnings

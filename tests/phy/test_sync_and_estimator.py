@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
+from frame_support import Followed
 from gnuradio.bstr.phy import load_profile
 from gnuradio.bstr.phy.receiver import Receiver
 from gnuradio.bstr.phy.sync.synchroniser import FrameSynchroniser
 from gnuradio.bstr.phy.transforms.ofdm import demodulate
 from gnuradio.bstr.phy.transmitter import Transmitter
-from gnuradio.bstr.phy.waveform.layout import SYMBOLS, layout_of
+from gnuradio.bstr.phy.waveform.layout import layout_of
 from gnuradio.bstr.phy.waveform.packets import random_packets
 from scipy.signal import resample
 
@@ -51,7 +52,8 @@ def receive(profile, *pieces):
     for piece in pieces:
         frames += sync.gap(piece) if np.ndim(piece) == 0 else sync.push(piece)
     frames += sync.finish()
-    return [receiver.process(frame).payloads() for frame in frames], frames, sync.problems()
+    frames = [Followed(receiver, frame) for frame in frames]
+    return [frame.packets.payloads() for frame in frames], frames, sync.problems()
 
 
 @pytest.mark.parametrize("antennas", [3, 8, 21])
@@ -61,7 +63,7 @@ def test_demodulation_matches_the_dft(antennas, every_instruction_set):
     weights = samples[:192].copy()
     got = demodulate(layout, samples, np.ones(14000, np.float32), 7, -31.0, weights)
     turned = samples[7:][:13120] * np.exp(2j * np.pi * 31 * np.arange(13120) / 16000)[:, None]
-    bins = np.fft.fft(turned.reshape(SYMBOLS, 320, -1)[:, 64:], axis=1) / 16
+    bins = np.fft.fft(turned.reshape(41, 320, -1)[:, 64:], axis=1) / 16
     expected = np.fft.fftshift(bins, axes=1)[:, 32:-32] * weights
     assert np.abs(got.spectrum - expected).max() < 1e-4
 
@@ -72,15 +74,15 @@ def test_paths_noise_and_offset_are_found(every_instruction_set):
     packets, frames, problems = receive(profile, samples)
     assert packets == sent and problems == []
     for frame in frames:
-        channel, late = frame.channel, (frame.start - 1234) % 13120
+        channel, late = frame.channel, (frame.report.start - 1234) % 13120
         late = (late - 13120 * (late > 6000)) / 16
         strong = np.flatnonzero(channel.power > 0.05 * channel.power.max())
         strong = strong[np.lexsort((channel.delay[strong], channel.user[strong]))]
         assert channel.user[strong].tolist() == [0, 0, 1, 2]
         assert np.allclose(channel.cosine[strong], [path[1] for path in PATHS], atol=2e-3)
         assert np.allclose(1e3 * channel.delay[strong] + late, [p[2] for p in PATHS], atol=2e-3)
-        assert np.allclose(frame.report().snr_db, [26.5, 25, 25], atol=0.7)
-        assert frame.offset_hz == pytest.approx(17, abs=1)
+        assert np.allclose(frame.report.snr_db, [26.5, 25, 25], atol=0.7)
+        assert frame.report.offset_hz == pytest.approx(17, abs=1)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -94,7 +96,7 @@ def test_any_start_offset_and_chunks(seed):
     whole = receive(SMALL, samples)
     pieces = receive(SMALL, *np.split(samples, np.sort(rng.integers(0, len(samples), 40))))
     assert whole[0] == pieces[0] == sent and whole[2] == []
-    assert [frame.start for frame in whole[1]] == [frame.start for frame in pieces[1]]
+    assert [frame.report.start for frame in whole[1]] == [frame.report.start for frame in pieces[1]]
 
 
 @pytest.mark.parametrize("antennas", [2, 5, 16, 17, 33])
@@ -161,12 +163,12 @@ def test_the_sample_clock_is_tracked(ppm):
     samples, sent = record(profile, frames=2, ppm=ppm, lead=1500, tail=260)
     packets, frames, _ = receive(profile, samples)
     assert packets == sent
-    assert frames[-1].report().clock_ppm == pytest.approx(ppm, abs=2)
+    assert frames[-1].report.clock_ppm == pytest.approx(ppm, abs=2)
 
 
 def test_a_silent_user_is_silent():
     samples, _ = record(SMALL, PATHS[:3], frames=1, snr_db=40)
-    report = receive(SMALL, samples)[1][0].report()
+    report = receive(SMALL, samples)[1][0].report
     assert report.active.tolist() == [True, True, False] and report.decoded.tolist() == [12, 12, 0]
 
 
@@ -183,10 +185,10 @@ def test_reestimation_follows_fading_that_the_pilots_miss():
 
 def test_threads_change_nothing(monkeypatch):
     samples, sent = record(SMALL, frames=1)
-    alone = receive(SMALL, samples)[1][0].constellations[0]
+    alone = receive(SMALL, samples)[1][0].report.constellations[0]
     monkeypatch.setenv("BSTR_THREADS", "3")
     packets, frames, _ = receive(SMALL, samples)
-    assert packets == sent and np.array_equal(frames[0].constellations[0], alone)
+    assert packets == sent and np.array_equal(frames[0].report.constellations[0], alone)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -200,4 +202,4 @@ def test_modes_that_are_spread_in_direction_and_delay(seed):
     ]
     samples, sent = record(profile, paths, snr_db=35)
     packets, frames, _ = receive(profile, samples)
-    assert packets == sent and all(frame.estimate.explained > 0.995 for frame in frames)
+    assert packets == sent and all(frame.state.estimate.explained > 0.995 for frame in frames)

@@ -30,7 +30,7 @@ def band(request):
 def check_timing(scene, offset_hz):
     layout, channel = scene.layout, scene.channel
     delays = channel.delay[channel.active(0)[channel.user]]
-    frames = list(scene.frames())
+    frames = [capture.header for capture in scene.frames()]
     assert len(frames) == scene.count
     for index, frame in enumerate(frames):
         early = (channel.lead_in + index * layout.frame_length - frame.start) / layout.sample_rate

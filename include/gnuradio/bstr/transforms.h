@@ -10,7 +10,7 @@ namespace gr::bstr {
 Index copy_samples(const Sample* from, Sample* to, float* level, Index count, Index antennas);
 
 // One OFDM symbol: out (subcarriers, antennas) = weights x FFT(rotation x samples), lowest
-// subcarrier first. weights may be null. Adds |out|^2 to the two power sums.
+// subcarrier first. weights may be null. Adds |out|^2 to each subcarrier's power.
 void demodulate_symbol(const Sample* samples,
                        const Sample* rotation,
                        const Sample* weights,
@@ -18,8 +18,7 @@ void demodulate_symbol(const Sample* samples,
                        Index subcarriers,
                        Index antennas,
                        Sample* out,
-                       float* subcarrier_power,
-                       float* antenna_power);
+                       float* subcarrier_power);
 
 // One symbol's spectrum (subcarriers, antennas) to one symbol of `out`. Row r is beam
 // a = first_beam + r: sum_m window[m] y[m] exp(2j pi a (m - (M - 1) / 2) / grid) / sqrt(M).

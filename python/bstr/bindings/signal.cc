@@ -74,8 +74,7 @@ void demodulate(const Array& samples,
                 const Array& rotation,
                 const Optional& weights,
                 const Array& spectrum,
-                const Array& subcarrier_power,
-                const Array& antenna_power)
+                const Array& subcarrier_power)
 {
     const Index symbols = spectrum.shape(0), width = spectrum.shape(1), antennas = spectrum.shape(2);
     const Index size = rotation.shape(1);
@@ -86,7 +85,6 @@ void demodulate(const Array& samples,
     const Sample* weight = weights ? in<Sample>(*weights, { width, antennas }) : nullptr;
     Sample* target = out<Sample>(spectrum, { symbols, width, antennas });
     float* by_subcarrier = out<float>(subcarrier_power, { symbols, width });
-    float* by_antenna = out<float>(antenna_power, { symbols, antennas });
     const Unlocked unlocked;
     for (Index t = 0; t < symbols; ++t)
         demodulate_symbol(source + start[t] * antennas,
@@ -96,8 +94,7 @@ void demodulate(const Array& samples,
                           width,
                           antennas,
                           target + t * width * antennas,
-                          by_subcarrier + t * width,
-                          by_antenna + t * antennas);
+                          by_subcarrier + t * width);
 }
 
 void to_beams(const Array& spectrum,

@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..phy.antennas.calibration import FORMAT, Measurement
-from ..phy.antennas.calibration_pilots import measure_pilots, sightings
 from ..phy.antennas.calibration_source import measure_source, source_samples
 from ..phy.antennas.samples import clipping_antennas, some_samples
-from ..phy.frame import Frame
+from ..phy.calibration_pilots import measure_pilots, sightings
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
 from ..phy.sync.synchroniser import FrameSynchroniser
+from ..phy.values import Capture
 from ..phy.waveform.layout import layout_of
 from ..recordings import Recording
 from ._inputs import add_input_arguments, open_input
@@ -179,7 +179,7 @@ def _measure(
     return "reference" if cosine is None else "station", measurement
 
 
-def _frames(profile: Profile, recording: Recording, start: int, stop: int) -> Iterator[Frame]:
+def _frames(profile: Profile, recording: Recording, start: int, stop: int) -> Iterator[Capture]:
     synchroniser = FrameSynchroniser(profile)
     with Progress("looking for users", stop - start) as progress:
         for block in recording.blocks(start, stop):

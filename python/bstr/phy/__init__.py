@@ -4,7 +4,11 @@ from .. import _lazy
 
 _HOMES = {
     "PathChannel": "estimation.channel",
-    "detect": "detection.detectors",
+    "demodulate": "arrays",
+    "window": "arrays",
+    "beam_transform": "arrays",
+    "detect": "arrays",
+    "decode": "arrays",
     "detector_names": "detection.detectors",
     "register_detector": "detection.detectors",
     "load_profile": "profile_file",

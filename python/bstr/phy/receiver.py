@@ -1,44 +1,91 @@
-"""The receiver's stages, and all of them in a row with no flowgraph."""
+"""The receiver's stages, its two loops, and all of them in a row with no flowgraph."""
 
-from collections.abc import Callable
+import collections
+import dataclasses
+from collections.abc import Callable, Iterable
 
-from .frame import Frame
-from .front_end import BeamTransform, ChannelEstimator, Demodulator, Window
+from .estimation.estimator import better_timing
 from .profile import Profile
-from .turbo import Decoder, SisoDetector
-from .waveform.packets import Packets
+from .stages.checks import check_value, check_whole_frame
+from .stages.decoder import Decoder
+from .stages.detector import SisoDetector
+from .stages.estimator import ChannelTracker
+from .stages.front import apply_window, demodulate, transform_beams
+from .sync.synchroniser import FrameSynchroniser
+from .values import Beams, Capture, ChannelState, Llrs, Prior, Result, Skipped, Spectrum, Value
 
 __all__ = [
-    "BeamTransform",
     "ChannelEstimator",
     "Decoder",
-    "Demodulator",
+    "FrameSynchroniser",
     "Receiver",
     "SisoDetector",
-    "Window",
+    "apply_window",
+    "demodulate",
+    "transform_beams",
 ]
+
+Watcher = Callable[[Value | Skipped], object]
+
+
+class ChannelEstimator:
+    """The channel tracker, inside the one loop that sends a frame back to be demodulated again.
+
+    The synchroniser times by total power, and misses a weak user's early or late path.
+    """
+
+    def __init__(self, profile: Profile) -> None:
+        self.profile, self._tracker = profile, ChannelTracker()
+
+    def process(self, beams: Beams) -> ChannelState:
+        check_value(self.profile, beams, Beams, "channel estimator")
+        check_whole_frame(beams, "channel estimator")
+        profile, source = self.profile, beams.spectrum.source
+        state = self._tracker.estimate(profile.receiver, beams)
+        if source and (seconds := better_timing(beams.header.layout, state.channel, state.noise)):
+            spectrum = demodulate(profile, source.moved(seconds).with_header(tag=beams.header.tag))
+            spectrum = dataclasses.replace(spectrum, taps=beams.spectrum.taps)
+            state = self._tracker.estimate(
+                profile.receiver, Beams(spectrum.header, spectrum, beams.basis)
+            )
+        return state
 
 
 class Receiver:
     """Give it one stream's frames in order: it tracks the channel from each to the next."""
 
     def __init__(self, profile: Profile) -> None:
-        self._demodulator = Demodulator(profile)
-        self._before_loop = Window(profile), BeamTransform(profile), ChannelEstimator(profile)
+        self._profile, self._estimator = profile, ChannelEstimator(profile)
         self._detector, self._decoder = SisoDetector(profile), Decoder(profile)
 
+    def beams(self, value: Capture | Spectrum) -> Beams:
+        spectrum = value if isinstance(value, Spectrum) else demodulate(self._profile, value)
+        return transform_beams(self._profile, apply_window(self._profile, spectrum))
+
     def process(
-        self, frame: Frame, on_iteration: Callable[[int, Frame], object] | None = None
-    ) -> Packets:
-        """The frame's packets. ``on_iteration`` is called after each iteration, from 1."""
-        if frame.demodulated is None:
-            self._demodulator.process(frame)
-        for stage in self._before_loop:
-            stage.process(frame)
-        prior = None
-        while True:
-            _, prior = self._decoder.process(frame, self._detector.process(frame, prior))
-            if on_iteration:
-                on_iteration(len(frame.decoded_by_iteration), frame)
-            if prior is None:
-                return frame.packets()
+        self, value: Capture | Spectrum | ChannelState, watch: Watcher | None = None
+    ) -> list[Result]:
+        """The frames that this finishes. ``watch`` sees the channel and the loop's messages."""
+        if not isinstance(value, ChannelState):
+            value = self._estimator.process(self.beams(value))
+        if watch:
+            watch(value)
+        return self._turbo_loop(self._detector.take(value), watch)
+
+    def finish(self, watch: Watcher | None = None) -> list[Result]:
+        """The frames that were waiting for a later capture."""
+        return self._turbo_loop(self._detector.finish(), watch)
+
+    def _turbo_loop(self, first: Iterable[Value], watch: Watcher | None) -> list[Result]:
+        messages, results = collections.deque[Value | Skipped](first), []
+        while messages:
+            message = messages.popleft()
+            if watch:
+                watch(message)
+            if isinstance(message, Llrs):
+                messages += self._decoder.take(message)
+            elif isinstance(message, Prior):
+                messages += self._detector.take_prior(message)
+            elif isinstance(message, Result):
+                results.append(message)
+        return results

@@ -151,7 +151,9 @@ def _decodes(recording: Recording, profile: Profile) -> bool:
         if frames:
             break
     frames = frames or synchroniser.finish()
-    return bool(frames) and len(Receiver(profile).process(frames[0])) > 0
+    receiver = Receiver(profile)
+    results = receiver.process(frames[0]) + receiver.finish() if frames else []
+    return any(len(result.packets) for result in results)
 
 
 def _excerpt(recording: Recording, layout: Layout) -> NDArray[np.complex128]:

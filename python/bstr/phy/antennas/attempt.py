@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from .. import buffers
 from ..estimation.channel import PathChannel
 from ..estimation.estimator import Estimate
-from ..frame import Frame
-from ..transforms.ofdm import Demodulated
+from ..estimation.received import Received
+from ..profile import ReceiverSettings
 from .calibration import Calibration
 from .focus import Survey
 from .free_channel import estimate_free_channel
@@ -20,7 +20,7 @@ from .holes import fill_pilots
 from .model import SMALL_ARRAY, refitted, shadows, without_shadows
 
 # Fits paths to a frame, starting from an estimate whose delays have since grown by some seconds.
-Fitter = Callable[[Demodulated, Estimate | None, float], Estimate]
+Fitter = Callable[[Received, Estimate | None, float], Estimate]
 
 _NOISE_THAT_MATTERS = 0.04  # added by a calibration error, over the noise already there
 ERROR_THAT_MATTERS = 1e-3  # of the signal's power: 1.8 degrees
@@ -29,8 +29,8 @@ ERROR_THAT_MATTERS = 1e-3  # of the signal's power: 1.8 degrees
 class Attempt:
     """Its parts are replaced and never changed, so a shallow copy can try something else."""
 
-    def __init__(self, frame: Frame, raw: Demodulated, fitter: Fitter) -> None:
-        self.layout, self.settings, self.index = frame.layout, frame.profile.receiver, frame.index
+    def __init__(self, settings: ReceiverSettings, raw: Received, fitter: Fitter) -> None:
+        self.layout, self.settings, self.index = raw.layout, settings, raw.index
         self.raw, self.corrected, self._fitter = raw, raw, fitter
         self.levels = Levels.of(raw)
         self.found: Calibration | None = None

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...textfile import read_text, suggestion
+from ..numerics import phasor
 from ..profile import Profile
 from ..profile_file import load_profile
 from ..waveform.layout import Layout
-from .model import phasor
 
 FORMAT = 1
 MOVED = "the phases moved during the recording, and will not stay as measured"

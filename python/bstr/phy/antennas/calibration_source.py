@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ..profile import SUBCARRIER_SPACING_HZ
+from ..numerics import phasor, power_of
 from ..waveform.layout import Layout
 from .calibration import MOVED, Calibration, Measurement
-from .model import phasor, power_of
 
 _MOST_VALUES = 1 << 25  # held in memory: 256 MB
 _LEAST_BLOCKS = 8
@@ -196,7 +195,9 @@ def measure_source(
             f"+-{frequencies[-1]:.0f} Hz, and 125 Hz or more from the centre"
         )
     frequencies = frequencies[chosen]
-    spectra = _spectra(layout, blocks, np.rint(frequencies / SUBCARRIER_SPACING_HZ).astype(int))
+    spectra = _spectra(
+        layout, blocks, np.rint(frequencies / layout.numerology.spacing_hz).astype(int)
+    )
     size = _even_out(spectra)
     fit = _Fit(spectra, frequencies)
     for number in range(_ROUNDS):

@@ -11,26 +11,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..estimation.channel import PathChannel
-from ..profile import SUBCARRIER_SPACING_HZ
-from ..transforms.ofdm import Demodulated
-from ..waveform.layout import PILOT_SYMBOLS, SYMBOLS, Layout
+from ..estimation.received import Received
+from ..numerics import phasor, power_of
+from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
 from .calibration import Calibration
-from .health import Levels, usable_pilots
-from .model import SMALL_ARRAY, phasor, power_of
+from .health import Levels
+from .model import SMALL_ARRAY
 
 _OVERSAMPLING = 8
 _MOST_SUBCARRIERS = 768  # over more, a wave has a different delay at each end of a long array
 _FOCUSED = 0.45  # random phases reach this on 8 antennas, and far less on more
 
 
-def delay_profiles(heard: NDArray[Any], sent: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+def delay_profiles(
+    layout: Layout, heard: NDArray[Any], sent: NDArray[Any]
+) -> tuple[NDArray[Any], NDArray[Any]]:
     """Delays from -2 to 6 ms, and the power at each (delays, antennas) of one user's ``sent``
     (symbols, subcarriers) in ``heard`` (symbols, subcarriers, antennas)."""
     size = 1 << int(1.3 * heard.shape[1]).bit_length()
     bins = np.arange(size // 2) - size // 8
     taps = np.fft.ifft(heard.swapaxes(1, 2) * sent.conj()[:, None], size).take(bins, axis=2)
-    return bins / (size * SUBCARRIER_SPACING_HZ), power_of(taps).sum(axis=0).T
+    return bins / (size * layout.numerology.spacing_hz), power_of(taps).sum(axis=0).T
 
 
 def peaks_of(delays: NDArray[Any], power: NDArray[Any], most: int, least: float) -> list[float]:
@@ -47,12 +49,12 @@ def peaks_of(delays: NDArray[Any], power: NDArray[Any], most: int, least: float)
 
 
 def pilots_of(
-    layout: Layout, demodulated: Demodulated, every: int = 1, band: slice = slice(None)
+    layout: Layout, received: Received, every: int = 1, band: slice = slice(None)
 ) -> tuple[NDArray[np.complex64], NDArray[np.complex64]]:
     """Copies of the usable pilots, as heard and as sent."""
-    usable = usable_pilots(demodulated)
+    usable = received.usable_pilots
     usable = usable[len(usable) > every > 1 :: every]
-    heard = np.ascontiguousarray(demodulated.spectrum[PILOT_SYMBOLS[usable], band])
+    heard = np.ascontiguousarray(received.spectrum[layout.numerology.pilot_symbols[usable], band])
     return heard, pilots(layout)[:, usable, band]
 
 
@@ -122,12 +124,12 @@ class Survey:
     def __init__(
         self,
         layout: Layout,
-        demodulated: Demodulated,
+        received: Received,
         levels: Levels,
         live: NDArray[np.bool_],
         calibration: Calibration | None,
     ) -> None:
-        self._layout, self._demodulated, self._live = layout, demodulated, live
+        self._layout, self._received, self._live = layout, received, live
         beyond = max(layout.subcarriers - _MOST_SUBCARRIERS, 0) // 2
         self._band = slice(beyond, layout.subcarriers - beyond)
         size = np.sqrt(np.where(live, levels.total, np.median(levels.total[live])) + 1e-30)
@@ -139,7 +141,7 @@ class Survey:
 
     def _pilots(self, calibration: Calibration, every: int) -> tuple[NDArray[Any], NDArray[Any]]:
         scale = calibration.inverse(self._layout.frequencies[self._band]) * self._live
-        heard, sent = pilots_of(self._layout, self._demodulated, every, self._band)
+        heard, sent = pilots_of(self._layout, self._received, every, self._band)
         heard *= scale
         weight = carrier_weights(heard)
         heard *= weight[..., None]
@@ -153,7 +155,7 @@ class Survey:
         few = heard[:, :, live[:: max(1, len(live) // 8)][:12]]
         taps: list[tuple[int, float]] = []
         for user in range(layout.users):
-            delays, power = delay_profiles(few, sent[user])
+            delays, power = delay_profiles(layout, few, sent[user])
             found = peaks_of(delays, power.sum(axis=1), *((8, 0.01) if faint else (3, 0.15)))
             taps += [(user, delay) for delay in found]
             users -= bool(found)
@@ -173,7 +175,7 @@ class Survey:
         taps = self._snapshots(self._start, self._layout.users, every=1, faint=True)
         turns = (taps.directions(np.ones(len(self._live)))[0] + 0.5) % 1 - 0.5
         cosine = turns / (self._layout.carrier_hz * self._layout.antenna_delay)
-        gain = np.zeros((len(turns), SYMBOLS))
+        gain = np.zeros((len(turns), self._layout.numerology.symbols))
         return PathChannel(taps.user, cosine, taps.delay, gain, symbol_delay)
 
     def blurred(self) -> bool:
@@ -210,7 +212,7 @@ class Survey:
         """Delays of whole samples between the antennas, from the users' delay profiles."""
         heard, sent = self._pilots(self._start, every=3)
         users = np.unique(self._glance.user)[:6]
-        measured = [delay_profiles(heard, sent[user]) for user in users]
+        measured = [delay_profiles(self._layout, heard, sent[user]) for user in users]
         step = measured[0][0][1] - measured[0][0][0]
         profiles = np.fft.rfft(np.stack([p - np.median(p, axis=0) for _, p in measured]), axis=1)
         size = 8 * (profiles.shape[1] - 1)

@@ -15,18 +15,16 @@ from ..estimation import fading
 from ..estimation.channel import PathChannel
 from ..estimation.estimator import Estimate
 from ..estimation.noise import Noise
+from ..estimation.received import Received
+from ..numerics import phasor, power_of
 from ..profile import Profile
 from ..transforms.beams import BeamBasis
-from ..transforms.ofdm import Demodulated
-from ..waveform.layout import PILOT_SYMBOLS, SYMBOL_SECONDS, SYMBOLS, Layout
+from ..waveform.layout import Layout
 from .focus import carrier_weights, delay_profiles, peaks_of, pilots_of
-from .health import usable_pilots
-from .model import phasor, power_of
 
 _MOST_ROUNDS = 7
 _MOST_A_USER = 16
 _MOST_COMPONENTS = 800
-_SYMBOL_TIMES = (np.arange(SYMBOLS) - SYMBOLS // 2) * SYMBOL_SECONDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +68,7 @@ def _solve(gram: NDArray[Any], right: NDArray[Any]) -> NDArray[np.complex64]:
 class _FreeFit:
     def __init__(self, layout: Layout, heard: Any, sent: Any, times: NDArray[Any]) -> None:
         self._heard, self._sent, self._times = heard, sent, times
-        self._frequencies = layout.frequencies
+        self._layout, self._frequencies = layout, layout.frequencies
         self.residual, self.drift = heard, 0.0
         self.user, self.delay = np.zeros(0, np.intp), np.zeros(0)
         self.gain = np.zeros((len(heard), 0), np.complex64)
@@ -102,7 +100,7 @@ class _FreeFit:
         room = _MOST_A_USER - np.bincount(self.user, minlength=len(self._sent))
         found = []
         for user in users:
-            delays, power = delay_profiles(few, self._sent[user])
+            delays, power = delay_profiles(self._layout, few, self._sent[user])
             peaks = peaks_of(delays, power.sum(axis=1), min(4, room[user]), 0.08)
             found += [(user, delay) for delay in peaks]
         user = np.array([who for who, _ in found], np.intp)
@@ -147,13 +145,15 @@ class _FreeFit:
         self.drift += float(np.sum(times * pull) / (np.sum(times**2 * stiffness) + 1e-30))
 
 
-def estimate_free_channel(layout: Layout, demodulated: Demodulated) -> Estimate:
+def estimate_free_channel(layout: Layout, received: Received) -> Estimate:
     """From the pilots alone. The antennas' noise should be about equal."""
-    heard, sent = pilots_of(layout, demodulated)
+    heard, sent = pilots_of(layout, received)
     weight = carrier_weights(heard)
-    which = PILOT_SYMBOLS[usable_pilots(demodulated)]
-    received = power_of(heard).mean()
-    fit = _FreeFit(layout, heard * weight[..., None], sent * weight, _SYMBOL_TIMES[which])
+    which = received.pilot_symbols
+    total = power_of(heard).mean()
+    fit = _FreeFit(
+        layout, heard * weight[..., None], sent * weight, layout.numerology.symbol_times[which]
+    )
     users = np.arange(layout.users)
     for _ in range(_MOST_ROUNDS):
         before, grown = fit.noise, fit.grow(users)
@@ -170,13 +170,17 @@ def estimate_free_channel(layout: Layout, demodulated: Demodulated) -> Estimate:
     noise = Noise.of_residual(residual, len(which), layout.antennas)
     count = np.bincount(fit.user, minlength=layout.users)
     gain_noise = np.outer(count, np.full(len(which), noise.variance / layout.subcarriers))
-    gain, error = fading.interpolate(fit.user, fit.gain.T.astype(complex), which, gain_noise)
+    gain, error = fading.interpolate(
+        layout.numerology, fit.user, fit.gain.T.astype(complex), which, gain_noise
+    )
     error += gain_noise[:, :1] * layout.antennas / len(which)  # the signatures' own
     power = np.bincount(fit.user, fit.power, layout.users)
     kept = (power > np.maximum(0.25 * noise.variance, 3 * error.mean(axis=1)))[fit.user]
     channel = _as_real(fit.user[kept], fit.delay[kept], gain[kept], fit.signature[kept] @ beams)
-    channel = dataclasses.replace(channel, symbol_delay=fit.drift * _SYMBOL_TIMES, error=error)
-    explained = float(1 - residual.mean() / (received + 1e-30))
+    channel = dataclasses.replace(
+        channel, symbol_delay=fit.drift * layout.numerology.symbol_times, error=error
+    )
+    explained = float(1 - residual.mean() / (total + 1e-30))
     return Estimate(channel, noise, fit.drift, explained, np.zeros(0), np.zeros(0))
 
 

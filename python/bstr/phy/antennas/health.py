@@ -7,24 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..estimation.channel import PathChannel
-from ..profile import SUBCARRIER_SPACING_HZ
+from ..estimation.received import Received
+from ..numerics import phasor, power_of
 from ..transforms.beams import TILE
-from ..transforms.ofdm import Demodulated
-from ..waveform.layout import PILOT_SYMBOLS, Layout
+from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
 from .calibration import Calibration
-from .model import expected, phasor, power_of
+from .model import expected
 
 THOROUGH = 48  # pairs of tiles: all of the band, or enough of a very wide one
 _TOO_NOISY = 4.0  # times the usual noise; such an antenna adds less than it takes from the others
 _STILL_NOISY = 2.8
 _HARMLESS = 2e-3  # noise this far below an antenna's signal
 _LONGEST_DELAY = 2.4e-4  # seconds; further than this a tile is not coherent
-
-
-def usable_pilots(demodulated: Demodulated) -> NDArray[np.intp]:
-    lost = demodulated.lost[PILOT_SYMBOLS]
-    return np.flatnonzero(lost <= max(0.5, lost.min()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +31,13 @@ class Levels:
     noise: NDArray[np.float64]
 
     @classmethod
-    def of(cls, demodulated: Demodulated) -> "Levels":
-        spectrum = demodulated.spectrum
+    def of(cls, received: Received) -> "Levels":
+        spectrum = received.spectrum
         step = max(1, spectrum.shape[1] // 192)
         noise = _typical_power(spectrum[0, 1 :: 2 * step])
-        if demodulated.lost[0] > 0.5:
+        if received.lost[0] > 0.5:
             noise = np.zeros_like(noise)
-        some = spectrum[PILOT_SYMBOLS[usable_pilots(demodulated)], :: 8 * step]
+        some = spectrum[received.pilot_symbols, :: 8 * step]
         return cls(_typical_power(some.reshape(-1, spectrum.shape[2])), noise)
 
     @property
@@ -62,10 +57,10 @@ class Levels:
         )
 
 
-def intermittent(demodulated: Demodulated, live: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def intermittent(received: Received, live: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """The antennas whose power comes and goes within the frame, unlike that of the ``live``."""
-    which = PILOT_SYMBOLS[usable_pilots(demodulated)]
-    power = power_of(demodulated.spectrum[which, ::4]).mean(axis=1)
+    which = received.pilot_symbols
+    power = power_of(received.spectrum[which, ::4]).mean(axis=1)
     power /= np.median(power[:, live], axis=1, keepdims=True) + np.float32(1e-30)
     return np.asarray(power.min(axis=0) < 0.15 * power.max(axis=0))
 
@@ -144,18 +139,22 @@ def tiles_for(layout: Layout, pairs: int, turn: int) -> NDArray[np.intp]:
 
 def read_antennas(
     layout: Layout,
-    demodulated: Demodulated,
+    received: Received,
     calibration: Calibration | None,
     channel: PathChannel,
     tiles: NDArray[np.intp],
     every: int = 1,
 ) -> Reading:
     """Least squares for each antenna's gain and delay, on ``tiles`` of ``every``-th pilot."""
-    usable = usable_pilots(demodulated)
-    chosen = slice(every - 1, None, every) if len(usable) == len(PILOT_SYMBOLS) else usable
-    which, sent = PILOT_SYMBOLS[chosen], pilots(layout)[:, chosen]
+    usable = received.usable_pilots
+    chosen = (
+        slice(every - 1, None, every)
+        if len(usable) == len(layout.numerology.pilot_symbols)
+        else usable
+    )
+    which, sent = layout.numerology.pilot_symbols[chosen], pilots(layout)[:, chosen]
     model = expected(layout, channel.at_symbols(which), sent, tiles)
-    by_tile = demodulated.spectrum.reshape(len(demodulated.spectrum), -1, TILE, layout.antennas)
+    by_tile = received.spectrum.reshape(len(received.spectrum), -1, TILE, layout.antennas)
     heard = by_tile[which[:, None], tiles]
     frequencies = layout.frequencies.reshape(-1, TILE)[tiles]
     if calibration is not None:
@@ -177,7 +176,9 @@ def read_antennas(
     centres = frequencies.mean(axis=1)
     count = 1 / float(np.sum(weight**2))
     whole_band = len(tiles) >= min(2 * THOROUGH, layout.subcarriers // TILE)
-    delay = _coarse_delay(cross, energy, total, centres, count) if whole_band else 0.0 * total
+    delay = (
+        _coarse_delay(layout, cross, energy, total, centres, count) if whole_band else 0.0 * total
+    )
     signal = energy.sum(axis=0)
     lever = centres[:, None] - centres @ energy / signal
     turned = cross * phasor(centres[:, None] * delay)
@@ -192,10 +193,15 @@ def read_antennas(
 
 
 def _coarse_delay(
-    cross: NDArray[Any], energy: NDArray[Any], total: NDArray[Any], centres: Any, count: float
+    layout: Layout,
+    cross: NDArray[Any],
+    energy: NDArray[Any],
+    total: NDArray[Any],
+    centres: Any,
+    count: float,
 ) -> NDArray[np.float64]:
     """Finds an antenna that is whole samples late; 0 where none is clearly better."""
-    step = 0.25 / (np.ptp(centres) + TILE * SUBCARRIER_SPACING_HZ)
+    step = 0.25 / (np.ptp(centres) + TILE * layout.numerology.spacing_hz)
     reach = int(min(_LONGEST_DELAY, 0.45 / np.median(np.diff(centres))) / step)
     delays = step * np.arange(-reach, reach + 1)
     explained = power_of(phasor(np.outer(delays, centres)) @ cross) / energy.sum(axis=0)

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..detection.group_detector import Beliefs
+from .. import buffers
+from ..detection.demapper import Moments
 from ..estimation.channel import PathChannel
 from ..estimation.path_fit import fitting_basis
 from ..transforms.beams import TILE
-from ..waveform.layout import DATA_SYMBOLS, PILOT_SYMBOLS, Layout
+from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
 from .model import expected, refitted
 
@@ -49,32 +50,36 @@ def fill_pilots(
     # Each round leaves that share of the error in the filling.
     for _ in range(1 if share < 0.11 else 3):
         paths = refitted(layout, spectrum, paths, delay_shift)
-        heard = _heard(layout, paths.at_symbols(PILOT_SYMBOLS), pilots(layout), holes)
-        _put(spectrum, PILOT_SYMBOLS, holes, heard / (1 - share * empty))
+        heard = _heard(
+            layout, paths.at_symbols(layout.numerology.pilot_symbols), pilots(layout), holes
+        )
+        _put(spectrum, layout.numerology.pilot_symbols, holes, heard / (1 - share * empty))
         delay_shift, empty = 0.0, False
     return paths
 
 
 class HoleFiller:
-    """Fills one frame's data symbols from the best guess so far of what the users sent."""
+    """Fills the data symbols of its own ``spectrum`` from the best guess at what the users sent."""
 
     def __init__(self, layout: Layout, spectrum: NDArray[np.complex64], holes: Any) -> None:
-        self._layout, self._spectrum, self._holes = layout, spectrum, holes
+        self._layout, self._holes, self._symbols = layout, holes, layout.numerology.data_symbols
+        self.spectrum = buffers.empty(spectrum.shape, np.complex64)
+        self.spectrum[:] = spectrum
         self._share = len(holes) / layout.antennas
         self._guess = np.zeros((layout.users, layout.elements), np.complex64)
         self._measured = np.zeros((layout.users, 3, layout.elements), np.float32)
         self._measured[:, 2] = 1e9
-        shape = len(DATA_SYMBOLS), layout.subcarriers, len(holes)
+        shape = len(self._symbols), layout.subcarriers, len(holes)
         self._filling = np.zeros(shape, np.complex64)
 
     def start(
-        self, channel: PathChannel, noise_variance: float, detect: Callable[[Any], Beliefs]
+        self, channel: PathChannel, noise_variance: float, detect: Callable[[Any], Moments]
     ) -> None:
         """Detects through the holes, and fills them from that, until little leaks.
 
         ``detect`` reads the spectrum anew, and clears in its argument the users that it leaves out.
         """
-        _put(self._spectrum, DATA_SYMBOLS, self._holes, self._filling)
+        _put(self.spectrum, self._symbols, self._holes, self._filling)
         active = np.isin(np.arange(self._layout.users), channel.user)
         power = channel.user_power(self._layout.users)[active]
         leakage = self._share * power.sum() / self._layout.antennas
@@ -88,10 +93,10 @@ class HoleFiller:
             followed = np.sum(1 / (1 + self._measured[active, 2, ::97]).mean(axis=1))
             self._fill(channel, None, 1 / (1 - min(followed / self._layout.antennas, 0.4)))
 
-    def update(self, channel: PathChannel, prior: Beliefs) -> None:
+    def update(self, channel: PathChannel, prior: Moments) -> None:
         self._fill(channel, prior, 1.0)
 
-    def _fill(self, channel: PathChannel, prior: Beliefs | None, step: float) -> None:
+    def _fill(self, channel: PathChannel, prior: Moments | None, step: float) -> None:
         for user in np.unique(channel.user):
             measured, guess = self._measured[user], self._guess[user]
             if prior is None:
@@ -100,12 +105,12 @@ class HoleFiller:
                 mean, variance = prior[user, :2], prior[user, 2]
                 trust = variance / (variance + measured[2] + np.float32(1e-12))
                 guess.real, guess.imag = mean + trust * (measured[:2] - mean)
-        symbols = self._guess.reshape(self._layout.users, len(DATA_SYMBOLS), -1)
-        heard = _heard(self._layout, channel.at_symbols(DATA_SYMBOLS), symbols, self._holes)
+        symbols = self._guess.reshape(self._layout.users, len(self._symbols), -1)
+        heard = _heard(self._layout, channel.at_symbols(self._symbols), symbols, self._holes)
         self._filling += np.float32(step) * (heard - self._filling)
-        _put(self._spectrum, DATA_SYMBOLS, self._holes, self._filling)
+        _put(self.spectrum, self._symbols, self._holes, self._filling)
 
-    def discount(self, extrinsic: Beliefs, wanted: NDArray[np.bool_]) -> None:
+    def discount(self, extrinsic: Moments, wanted: NDArray[np.bool_]) -> None:
         """Takes out of a detector's output what it only read back from the filling."""
         share = np.float32(self._share)
         for user in np.flatnonzero(wanted):

@@ -7,25 +7,12 @@ from numpy.typing import NDArray
 
 from ..estimation.channel import PathChannel
 from ..estimation.path_fit import PathFit
-from ..profile import SUBCARRIER_SPACING_HZ
+from ..numerics import phasor
 from ..transforms.beams import TILE
-from ..waveform.layout import PILOT_SYMBOLS, SYMBOLS, Layout
+from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
 
 SMALL_ARRAY = 24  # antennas; up to this, a user has paths enough to imitate any signature
-
-
-def phasor(turns: NDArray[Any]) -> NDArray[np.complex64]:
-    """exp(2j pi turns), several times faster than the complex exponential."""
-    angle = (turns - np.rint(turns)).astype(np.float32)
-    angle *= np.float32(2 * np.pi)
-    values = np.empty(angle.shape, np.complex64)
-    values.real, values.imag = np.cos(angle), np.sin(angle)
-    return values
-
-
-def power_of(values: NDArray[Any]) -> NDArray[Any]:
-    return np.asarray(values.real**2 + values.imag**2)
 
 
 def _steering(step: NDArray[Any], count: int, antennas: NDArray[Any] | None) -> NDArray[Any]:
@@ -53,7 +40,7 @@ def expected(
         return heard
     frequencies = layout.frequencies.reshape(-1, TILE)[tiles]
     gain = (channel.gain / np.sqrt(layout.antennas)).astype(np.complex64)[:, :, None]
-    ramp = phasor(np.outer(channel.delay, -SUBCARRIER_SPACING_HZ * np.arange(TILE)))
+    ramp = phasor(np.outer(channel.delay, -layout.numerology.spacing_hz * np.arange(TILE)))
     factor = gain * ramp[:, None]
     starts = phasor(np.outer(frequencies[:, 0], -channel.delay))
     steps = channel.positions(layout, 1, frequencies.mean(axis=1))
@@ -74,7 +61,7 @@ def shadows(layout: Layout, channel: PathChannel) -> NDArray[np.bool_]:
     """
     position = channel.positions(layout, layout.antennas)
     apart = np.abs(channel.delay[:, None] - channel.delay)
-    taps = apart * layout.subcarriers * SUBCARRIER_SPACING_HZ
+    taps = apart * layout.subcarriers * layout.numerology.spacing_hz
     beams = np.abs(position[:, None] - position)
     weaker = (channel.user[:, None] == channel.user) & (channel.power[:, None] < channel.power)
     if layout.antennas <= SMALL_ARRAY:
@@ -98,14 +85,16 @@ def refitted(
         return paths
     sent = pilots(layout)
     if paths.symbol_delay is not None:
-        sent = sent * phasor(np.outer(-paths.symbol_delay[PILOT_SYMBOLS], layout.frequencies))
-    fit = PathFit(layout, spectrum, PILOT_SYMBOLS, sent)
+        sent = sent * phasor(
+            np.outer(-paths.symbol_delay[layout.numerology.pilot_symbols], layout.frequencies)
+        )
+    fit = PathFit(layout, spectrum, layout.numerology.pilot_symbols, sent)
     fit.add(paths.user, paths.cosine, paths.delay + delay_shift)
     fit.refine(move=False)
     least = 5e-3 * np.median(fit.power) if len(fit.user) else 0.0
     for _ in range(2 * (layout.antennas <= SMALL_ARRAY)):
         fit.refine(least)
     fit.refine(move=False)
-    gain = np.zeros((len(fit.user), SYMBOLS), complex)
-    gain[:, PILOT_SYMBOLS] = fit.gain
+    gain = np.zeros((len(fit.user), layout.numerology.symbols), complex)
+    gain[:, layout.numerology.pilot_symbols] = fit.gain
     return PathChannel(fit.user.astype(int), fit.cosine, fit.delay, gain, paths.symbol_delay)

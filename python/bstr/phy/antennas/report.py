@@ -1,11 +1,11 @@
 """Tells the operator about the array. A fault has one sentence, whichever antennas have it."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
-from ..frame import Frame
+from ..notes import Notes
+from ..waveform.layout import Layout
+from .calibration import Calibration
 from .tracker import ArrayState
 
 _SENTENCES = {
@@ -35,39 +35,35 @@ NOT_SPARSE = (
 )
 
 
-def name_antennas(frame: Frame, fault: str, which: NDArray[np.bool_]) -> None:
-    numbers: list[Any] = np.flatnonzero(which).tolist()
-    if numbers:
-        frame.findings[f"{fault}_antennas"] = numbers
-        _warn(frame, f"some antennas ({fault}_antennas in the findings) {_SENTENCES[fault]}")
+def name_antennas(notes: Notes, fault: str, which: NDArray[np.bool_]) -> Notes:
+    sentence = f"some antennas ({fault}_antennas in the findings) {_SENTENCES[fault]}"
+    return notes.finding(f"{fault}_antennas", np.flatnonzero(which).tolist(), sentence)
 
 
-def describe(frame: Frame, state: ArrayState | None) -> None:
-    if not frame.true_bearings:
-        _withhold_bearings(frame)
+def describe(
+    notes: Notes, layout: Layout, state: ArrayState | None, from_file: Calibration | None
+) -> Notes:
+    true_bearings = all(part.true_bearings for part in (state, from_file) if part)
+    if not true_bearings:
+        notes = _without_bearings(notes)
     if state is not None:
-        clipping = np.isin(np.arange(len(state.holes)), frame.findings.get("clipping_antennas", []))
+        clipping = np.isin(np.arange(len(state.holes)), notes.findings.get("clipping_antennas", []))
         for fault, which in state.faults.items():
-            name_antennas(frame, fault, which & ~clipping)
+            notes = name_antennas(notes, fault, which & ~clipping)
         if not state.sparse:
-            _warn(frame, NOT_SPARSE)
-            return
+            return notes.warning(NOT_SPARSE)
         # Clipping lowers an antenna's gain, and that is no fault of the calibration.
         sound = ~state.holes & ~clipping
-        if state.found and sound.any() and state.found.error(frame.layout, sound) > _WORTH_TELLING:
-            _warn(frame, STALE if frame.calibration else UNCALIBRATED)
-    if not frame.true_bearings:
-        _warn(frame, NO_BEARINGS)
+        if state.found and sound.any() and state.found.error(layout, sound) > _WORTH_TELLING:
+            notes = notes.warning(STALE if from_file else UNCALIBRATED)
+    return notes if true_bearings else notes.warning(NO_BEARINGS)
 
 
-def _withhold_bearings(frame: Frame) -> None:
-    """Of the interferers too, which were named before the array was known."""
-    for name, values in frame.findings.items():
+def _without_bearings(notes: Notes) -> Notes:
+    """Of the interferers, which were named before the array was known."""
+    findings = dict(notes.findings)
+    for name, values in findings.items():
         if all(isinstance(value, dict) and "cosine" in value for value in values):
             blank = [value | {"cosine": None} for value in values]
-            frame.findings[name] = [v for place, v in enumerate(blank) if v not in blank[:place]]
-
-
-def _warn(frame: Frame, sentence: str) -> None:
-    if sentence not in frame.warnings:
-        frame.warnings.append(sentence)
+            findings[name] = [v for place, v in enumerate(blank) if v not in blank[:place]]
+    return Notes(notes.warnings, findings)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .model import power_of
+from ..numerics import power_of
+from ..samples import Samples
 
 _LOOKED_AT = 1 << 17  # values of a frame
 _CLIPPED_SHARE = 0.01
@@ -43,10 +44,9 @@ def clipping_antennas(some: NDArray[np.complex64]) -> NDArray[np.bool_]:
     return np.asarray(clipping.reshape(-1, 2).any(axis=1))
 
 
-def remove_dc(
-    samples: NDArray[np.complex64], level: NDArray[Any], some: NDArray[np.complex64]
-) -> NDArray[np.bool_]:
-    """Takes DC offsets off ``samples`` and mends ``level``. Returns which antennas had one."""
+def remove_dc(work: Samples, some: NDArray[np.complex64]) -> NDArray[np.bool_]:
+    """Takes DC offsets off the samples. Returns which antennas had one."""
+    samples, level = work.values, work.level
     none = np.zeros(samples.shape[1], bool)
     scale = float(np.abs(some[:16].view(np.float32)).max(initial=0))
     if len(some) < 256 or scale < 1e-30:
@@ -67,7 +67,7 @@ def remove_dc(
     found = power_of(offset / scale) > least * power
     if found.any():
         missing = level == 0
-        samples -= offset
+        work.values = samples = np.subtract(samples, offset, out=work.target())
         samples[missing] = 0
         share = np.full(parts.shape[1], 1 / parts.shape[1], np.float32)
         for start in range(0, len(level), 256):

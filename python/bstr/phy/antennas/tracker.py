@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..estimation.estimator import Estimate
-from ..frame import Frame
-from ..transforms.ofdm import Demodulated
+from ..estimation.received import Received
+from ..profile import ReceiverSettings
 from .attempt import ERROR_THAT_MATTERS, Attempt, Fitter
 from .calibration import Calibration
 from .model import SMALL_ARRAY, without_shadows
@@ -37,6 +37,10 @@ class ArrayState:
     def holes(self) -> NDArray[np.bool_]:
         return np.asarray(np.any(list(self.faults.values()), axis=0))
 
+    @property
+    def true_bearings(self) -> bool:
+        return self.sparse and (self.found is None or self.found.true_bearings)
+
 
 class ArrayTracker:
     """Takes one stream's frames in order."""
@@ -51,19 +55,21 @@ class ArrayTracker:
 
     def estimate(
         self,
-        frame: Frame,
-        raw: Demodulated,
+        settings: ReceiverSettings,
+        raw: Received,
         fitter: Fitter,
         previous: Estimate | None,
         shift: float,
-    ) -> Estimate:
-        """The frame's channel. Leaves the corrected spectrum and the array's state in the frame."""
-        attempt, state = Attempt(frame, raw, fitter), self._state
+        known_dead: NDArray[np.bool_],
+        clipping: list[int],
+    ) -> tuple[Estimate, Received, ArrayState | None]:
+        """The frame's channel, the corrected spectrum that it is of, and the array's state."""
+        attempt, state = Attempt(settings, raw, fitter), self._state
         if np.count_nonzero(~attempt.levels.silent) < 2:
-            return fitter(raw, None, 0.0)
+            return fitter(raw, None, 0.0), raw, None
         sparse = state is None or state.sparse
         attempt.found = self._found
-        attempt.holes = self._suspects(frame, attempt)
+        attempt.holes = self._suspects(attempt, known_dead, clipping)
         self._wait -= 1
         if sparse or self._wait < 0:
             survey = not (sparse and self._surveyed)
@@ -75,22 +81,18 @@ class ArrayTracker:
         found = _judged(attempt.found, live) if sparse else None
         matters = found is not None and found.error(layout, live) > ERROR_THAT_MATTERS / 2
         self._found = found if matters else None
-        self._state = frame.array = ArrayState(
-            _judged(attempt.applied, live), attempt.faults(), sparse
-        )
-        frame.demodulated = attempt.corrected
-        return attempt.estimate
+        self._state = ArrayState(_judged(attempt.applied, live), attempt.faults(), sparse)
+        return attempt.estimate, attempt.corrected, self._state
 
-    def _suspects(self, frame: Frame, attempt: Attempt) -> NDArray[np.bool_]:
+    def _suspects(
+        self, attempt: Attempt, known_dead: NDArray[np.bool_], clipping: list[int]
+    ) -> NDArray[np.bool_]:
         """The antennas to start without. Those that prove sound are taken back."""
-        state, holes = self._state, attempt.holes.copy()
+        state, holes = self._state, known_dead.copy()
         if state and state.sparse:
             holes |= state.holes
-        if frame.calibration:
-            holes |= frame.calibration.dead
         if attempt.settings.defences:
             holes |= attempt.levels.deaf
-            clipping = frame.findings.get("clipping_antennas", [])
             if holes.sum() + len(clipping) <= _MOST_HOLES * len(holes):
                 holes[[antenna for antenna in clipping if antenna not in self._clipping]] = True
             self._clipping = clipping

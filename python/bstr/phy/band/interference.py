@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..frame import Frame
+from ..notes import Notes
+from ..samples import Samples
 from ..transforms.ofdm import Demodulated, demodulate
+from ..waveform.layout import Layout
 from .impulses import find_impulses, find_long_crashes, surely_crashes
 from .report import note_crashes, note_noise_sources, note_stations
 from .stations import cancel_stations, restore_stations
@@ -15,40 +17,36 @@ _PASSES = 2  # the second finds what the strongest stations hid
 
 
 def demodulate_defended(
-    frame: Frame, samples: NDArray[Any], level: NDArray[Any], weights: NDArray[Any] | None
-) -> Demodulated:
-    """May change ``samples`` and ``level``, and runs again on them if the frame is retimed."""
-    layout, start = frame.layout, frame.start - frame.origin
-    if not frame.profile.receiver.defences:
-        return demodulate(layout, samples, level, start, frame.offset_hz, weights)
-    holes = _clean(frame, samples, level, weights)
-    demodulated = demodulate(layout, samples, level, start, frame.offset_hz, weights)
+    layout: Layout, work: Samples, start: int, offset_hz: float, weights: Any, notes: Notes
+) -> tuple[Demodulated, Notes]:
+    """As ``demodulate``, without crashes, carriers and narrow stations, which are noted."""
+    blanked, notes = clean(layout, work, weights, notes)
+    demodulated = demodulate(layout, work.values, work.level, start, offset_hz, weights)
     drowned = find_long_crashes(demodulated.subcarrier_power)
     demodulated.erase(drowned)
-    holes = holes[(start <= holes) & (holes < start + layout.frame_length)]
-    note_crashes(frame, _runs(holes, layout.prefix // 4) + _runs(drowned, 1))
-    note_noise_sources(frame, demodulated)
-    return demodulated
+    blanked = blanked[(start <= blanked) & (blanked < start + layout.frame_length)]
+    notes = note_crashes(notes, _runs(blanked, layout.prefix // 4) + _runs(drowned, 1))
+    return demodulated, note_noise_sources(notes, layout, demodulated)
 
 
-def _clean(frame: Frame, samples: NDArray[Any], level: NDArray[Any], weights: Any) -> NDArray[Any]:
+def clean(layout: Layout, work: Samples, weights: Any, notes: Notes) -> tuple[NDArray[Any], Notes]:
     """Blanks crashes and cancels stations. Returns the samples blanked."""
-    layout, block = frame.layout, frame.layout.symbol_length // 2
-    impulses = find_impulses(level, block)
-    holes = surely_crashes(samples, level, impulses)
-    samples[holes], level[holes] = 0, 0
+    block = layout.symbol_length // 2
+    impulses = find_impulses(work.level, block)
+    blanked = surely_crashes(work.values, work.level, impulses)
+    work.blank(blanked)
     for _ in range(_PASSES):
-        stations = cancel_stations(layout, samples, level)
+        stations = cancel_stations(layout, work)
         if not stations:
             break
-        impulses = find_impulses(level, block)
+        impulses = find_impulses(work.level, block)
         if len(impulses):  # hidden by the stations, and so part of what was taken for them
-            restore_stations(stations, samples, level)
-            samples[impulses], level[impulses] = 0, 0
-            holes, stations = np.union1d(holes, impulses), cancel_stations(layout, samples, level)
-        note_stations(frame, stations, weights)
-    samples[impulses], level[impulses] = 0, 0  # smooth ones too, if no station explains them
-    return np.union1d(holes, impulses)
+            restore_stations(stations, work)
+            work.blank(impulses)
+            blanked, stations = np.union1d(blanked, impulses), cancel_stations(layout, work)
+        notes = note_stations(notes, layout, stations, weights)
+    work.blank(impulses)  # smooth ones too, if no station explains them
+    return np.union1d(blanked, impulses), notes
 
 
 def _runs(places: NDArray[np.intp], apart: int) -> int:

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..frame import Frame
-from ..profile import SUBCARRIER_SPACING_HZ
+from ..notes import Notes
 from ..transforms.ofdm import Demodulated
 from ..waveform.layout import Layout
 from .stations import Station
@@ -23,28 +22,22 @@ _CARRIER_WIDTH_HZ = 100
 _STATION_GAP_HZ = 1000  # narrower gaps lie between the harmonics of one voice
 
 
-def _note(frame: Frame, kind: str, values: list[Any]) -> None:
-    if values:
-        frame.findings[kind] = values
-        if WARNINGS[kind] not in frame.warnings:
-            frame.warnings.append(WARNINGS[kind])
+def _note(notes: Notes, kind: str, values: Sequence[Any]) -> Notes:
+    return notes.finding(kind, values, WARNINGS[kind])
 
 
-def note_crashes(frame: Frame, count: int) -> None:
-    if count:
-        kind = "crashes_in_a_frame"
-        _note(frame, kind, [count + sum(frame.findings.get(kind, []))])
+def note_crashes(notes: Notes, count: int) -> Notes:
+    return _note(notes, "crashes_in_a_frame", [count] if count else [])
 
 
-def note_stations(frame: Frame, stations: Sequence[Station], weights: Any) -> None:
+def note_stations(notes: Notes, layout: Layout, stations: Sequence[Station], weights: Any) -> Notes:
     """``stations`` come strongest first; a later one on the same frequency is another mode."""
-    layout = frame.layout
     named: list[tuple[float, float]] = []
     for station in stations:
         for low, peak, high in _occupied(layout, station.waveform):
             signature = station.signature
             if weights is not None:
-                row = round(peak / SUBCARRIER_SPACING_HZ) + layout.subcarriers // 2
+                row = round(peak / layout.numerology.spacing_hz) + layout.subcarriers // 2
                 signature = signature * weights[np.clip(row, 0, layout.subcarriers - 1)]
             if any(start - 150 < peak < end + 150 for start, end in named):
                 continue
@@ -53,8 +46,9 @@ def note_stations(frame: Frame, stations: Sequence[Station], weights: Any) -> No
             kind = "carriers" if narrow else "stations"
             hz = round(peak, -1) if narrow else round((low + high) / 2, -3)
             value = {"hz": int(hz), "cosine": _direction(layout, signature, peak)}
-            known = frame.findings.get(kind, [])
-            _note(frame, kind, known if value in known else [*known, value])
+            known = notes.findings.get(kind, [])
+            notes = _note(notes, kind, known if value in known else [*known, value])
+    return notes
 
 
 def _occupied(layout: Layout, waveform: NDArray[Any]) -> list[tuple[float, float, float]]:
@@ -94,11 +88,10 @@ def _cosine(layout: Layout, cycles: float, hz: float = 0.0) -> float:
     return round(float(cycles) / (layout.antenna_delay * (layout.carrier_hz + hz)), 2) + 0.0
 
 
-def note_noise_sources(frame: Frame, demodulated: Demodulated) -> None:
+def note_noise_sources(notes: Notes, layout: Layout, demodulated: Demodulated) -> Notes:
     """Directions that fill the preamble's empty subcarriers about as much as its used ones."""
-    layout = frame.layout
     if demodulated.lost[0] > 0.1 or layout.antennas < 4:
-        return
+        return notes
     pairs = demodulated.spectrum[0].reshape(-1, 2, layout.antennas)
     pairs = pairs[:: max(1, len(pairs) // 48)]
     taper, grid = np.hanning(layout.antennas + 2)[1:-1], 2 * layout.antennas
@@ -110,7 +103,7 @@ def note_noise_sources(frame: Frame, demodulated: Demodulated) -> None:
     empty = typical(pairs[:, 1], grid)
     floor = max(np.sort(empty)[grid // 4], 2e-3 * empty.max())
     if not empty.max() > 6 * floor:
-        return
+        return notes
     # Where only users are, what they spill is a small part of what they send.
     excess = np.where(empty > 0.5 * typical(pairs[:, 0], grid), empty, 0)
     crest = np.max([np.roll(empty, shift) for shift in range(-3, 4)], axis=0)
@@ -120,4 +113,4 @@ def note_noise_sources(frame: Frame, demodulated: Demodulated) -> None:
         steering = np.exp(2j * np.pi * np.outer(np.arange(layout.antennas), cycles))
         power = np.sum(np.abs(pairs[:, 1] * taper @ steering) ** 2, axis=0)
         found.append({"cosine": _cosine(layout, cycles[np.argmax(power)])})
-    _note(frame, "noise_sources", found)
+    return _note(notes, "noise_sources", found)

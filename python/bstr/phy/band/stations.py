@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import kernels
+from ..samples import Samples
 from ..waveform.layout import Layout
 from .narrowband import narrowband_part
 
@@ -43,9 +44,9 @@ def _spectra(pieces: NDArray[Any], starts: Any, size: int, scale: float) -> tupl
     count, antennas = len(starts), pieces.shape[1]
     taper = np.tile((_window(size) / scale).astype(np.complex64), (count, 1))
     spectra = np.empty((count, size, antennas), np.complex64)
-    power, unused = np.zeros((count, size), np.float32), np.zeros((count, antennas), np.float32)
+    power = np.zeros((count, size), np.float32)
     starts = np.asarray(starts, np.int32)
-    kernels.load("signal").demodulate(pieces, starts, taper, None, spectra, power, unused)
+    kernels.load("signal").demodulate(pieces, starts, taper, None, spectra, power)
     return spectra, power
 
 
@@ -135,10 +136,9 @@ def _dominant(snapshots: NDArray[Any], guess: NDArray[Any] | None = None) -> NDA
     return np.asarray(vector / np.linalg.norm(vector), np.complex64)
 
 
-def cancel_stations(
-    layout: Layout, samples: NDArray[np.complex64], level: NDArray[np.float32]
-) -> list[Station]:
-    """Subtracts them from ``samples`` and brings ``level`` up to date. Holes stay zero."""
+def cancel_stations(layout: Layout, work: Samples) -> list[Station]:
+    """Subtracts them from the samples. Those that are missing stay zero."""
+    samples, level = work.values, work.level
     some = level[::61][level[::61] > 0]
     scale = float(np.median(some)) if len(some) else 0.0
     if not 1e-34 < scale < 1e34:
@@ -156,21 +156,23 @@ def cancel_stations(
         if waveform is not None:
             stations.append(Station(signature, waveform, scale))
     if stations:
-        _add(stations, -1, samples, level)
+        _add(stations, -1, work)
     return stations
 
 
-def restore_stations(stations: list[Station], samples: NDArray[Any], level: NDArray[Any]) -> None:
+def restore_stations(stations: list[Station], work: Samples) -> None:
     """Undoes ``cancel_stations``."""
-    _add(stations, 1, samples, level)
+    _add(stations, 1, work)
 
 
-def _add(stations: list[Station], sign: int, samples: NDArray[Any], level: NDArray[Any]) -> None:
+def _add(stations: list[Station], sign: int, work: Samples) -> None:
     waveforms = np.stack([station.waveform for station in stations], axis=1)
     signatures = np.stack([s.signature * np.float32(sign * s.scale) for s in stations])
+    samples, target = work.values, work.target()
     step, copy = max(16, _CHUNK // samples.shape[1]), kernels.load("signal").copy_samples
     for start in range(0, len(samples), step):
         part = slice(start, start + step)
         changed = waveforms[part] @ signatures
         changed += samples[part]
-        copy(changed, samples[part], level[part])
+        copy(changed, target[part], work.level[part])
+    work.values = target

@@ -1,5 +1,13 @@
-"""Runs a plan: MMSE detection with priors, group by group. Beliefs are (users, 3, elements):
-the mean's real part, its imaginary part, and the variance."""
+"""Runs a plan: the paper's beam structured detection with priors, group by group.
+
+For group l, with y_l = B_l' V^H Lambda y on its B_l beams and D_l (B_l, N~_l) the users there:
+
+    W_l = (D_l Sigma D_l^H + sigma_z U_l)^-1 D_l Sigma = T_l (Sigma K_l + sigma_z I)^-1 Sigma
+    x^_l = mu_l + W_l^H (y_l - D_l mu),    T_l = U_l^-1 D_l,    K_l = D_l^H T_l
+
+With C the first bracket, d a user's column, a = d^H C^-1 d and b = d^H C^-1 (y_l - D_l mu), its
+extrinsic values are mu^e = mu + b / a and sigma^e = 1 / a - sigma.
+"""
 
 from typing import Any
 
@@ -13,11 +21,11 @@ from ..estimation.noise import Noise
 from ..profile import Profile
 from ..threads import in_parts
 from ..transforms.beams import TILE, BeamBasis, untile
-from ..waveform.layout import layout_of, subcarrier_frequencies
+from ..waveform.layout import layout_of
+from .demapper import Moments
+from .detectors import detector_named
 from .groups import Group, GroupBuilder, Indices
-from .plans import ON_GRID, GridSignatures, make_plan
-
-Beliefs = NDArray[np.float32]
+from .plans import GridSignatures, make_plan
 
 
 class GroupDetector:
@@ -33,15 +41,16 @@ class GroupDetector:
         beam_sets: dict[int, Indices] | None = None,
     ) -> None:
         self._profile, self._basis, self._beams, self._channel = profile, basis, beams, channel
+        self._kind = detector_named(profile.receiver.detector)
         self._subcarriers = beams.shape[1] * TILE
         self._elements = len(beams) * self._subcarriers
         self.plan = make_plan(profile, basis, channel, noise, self._subcarriers, beam_sets)
-        self._frequencies = subcarrier_frequencies(self._subcarriers)
+        self._frequencies = layout_of(profile).numerology.frequencies(self._subcarriers)
         self.rotation = channel.common_rotation(self._frequencies)
 
     def keep_statistics(self) -> None:
         """Stores each element's Gram matrices at the next pass, so that later ones skip set-up."""
-        if self._profile.receiver.detector in ON_GRID:
+        if self._kind.on_grid:
             return
         groups = [group for group in self.plan.groups if not group.rank]
         ends = np.cumsum([len(g.users) * (len(g.users) + 3) * self._elements for g in groups])
@@ -50,14 +59,14 @@ class GroupDetector:
             for group, part in zip(groups, np.split(memory, ends[:-1])):
                 group.statistics = part.reshape(self._elements, -1)
 
-    def detect(self, prior: Beliefs | None, out: Beliefs, wanted: NDArray[np.bool_]) -> None:
+    def detect(self, prior: Moments | None, out: Moments, wanted: NDArray[np.bool_]) -> None:
         """Writes extrinsic beliefs into ``out``, at least for the ``wanted`` users."""
         groups = [group for group in self.plan.groups if wanted[group.own].any()]
-        name, beams, mean = self._profile.receiver.detector, self._beams, None
-        if name in ON_GRID and prior is not None:
+        beams, mean = self._beams, None
+        if self._kind.on_grid and prior is not None:
             beams, mean, prior = self._residual(prior), prior[:, :2], prior.copy()
             prior[:, :2] = 0
-        if name == "wbstr-printed":  # its matrices are too near singular for float32
+        if self._kind.as_printed:  # its matrices are too near singular for float32
             received = untile(beams)
             for group in groups:
                 detect_in_numpy(group, received, self.rotation, prior, out)
@@ -72,7 +81,7 @@ class GroupDetector:
             if mean is not None:
                 out[group.own, :2] += mean[group.own]
 
-    def _residual(self, prior: Beliefs) -> NDArray[np.float32]:
+    def _residual(self, prior: Moments) -> NDArray[np.float32]:
         """The paper's V^H Lambda (y - V G mu), with every user and no threshold."""
         layout, basis, channel = layout_of(self._profile), self._basis, self._channel
         bands = GroupBuilder(layout, basis, channel, self._subcarriers)
@@ -95,8 +104,8 @@ def detect_in_numpy(
     group: Group,
     received: NDArray[Any],
     rotation: NDArray[Any] | None,
-    prior: Beliefs | None,
-    out: Beliefs,
+    prior: Moments | None,
+    out: Moments,
 ) -> None:
     """The detection kernel's mathematics in float64, on (symbols, subcarriers, beams)."""
     symbols, subcarriers = received.shape[:2]

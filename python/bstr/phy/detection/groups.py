@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from ..estimation.channel import PathChannel
 from ..estimation.noise import Noise
-from ..profile import SUBCARRIER_SPACING_HZ
 from ..transforms.beams import TILE, BeamBasis
 from ..waveform.layout import Layout
 
@@ -70,7 +69,7 @@ def beam_sets_of(
 
     On the grid, as in the paper, that is the four nearest beams of every path.
     """
-    edge = subcarriers * SUBCARRIER_SPACING_HZ / 2
+    edge = subcarriers * layout.numerology.spacing_hz / 2
     ends = channel.positions(layout, basis.grid, [-edge, edge])
     reach = 2 if on_grid else max(2, 1.5 * basis.grid / basis.antennas)
     low, high = np.ceil(ends.min(axis=0) - reach), np.floor(ends.max(axis=0) + reach)
@@ -117,11 +116,13 @@ class GroupBuilder:
         self._layout, self._basis, self._channel = layout, basis, channel
         self._subcarriers = subcarriers
         self.signatures = signatures or functools.partial(channel.signatures, layout, basis)
-        tile_squint = layout.antennas * layout.antenna_delay * TILE * SUBCARRIER_SPACING_HZ / 2
+        tile_squint = (
+            layout.antennas * layout.antenna_delay * TILE * layout.numerology.spacing_hz / 2
+        )
         self.band_tiles = int(np.clip(2 * _SQUINT_ERROR / tile_squint, 1, subcarriers // TILE))
         starts = np.arange(0, subcarriers, self.band_tiles * TILE)
         ends = np.minimum(starts + self.band_tiles * TILE, subcarriers)
-        self.band_frequencies = (starts + ends - 1 - subcarriers) / 2 * SUBCARRIER_SPACING_HZ
+        self.band_frequencies = (starts + ends - 1 - subcarriers) / 2 * layout.numerology.spacing_hz
         self._user_power = channel.user_power(layout.users)
         self._gain = channel.gain.T.astype(np.complex64)
 
@@ -188,7 +189,10 @@ class GroupBuilder:
             first_path=first_path.astype(np.int32),
             paths=paths,
             gain=self._gain.take(paths, axis=1),
-            slope=2 * np.pi * SUBCARRIER_SPACING_HZ * channel.delay[paths].astype(float),
+            slope=2
+            * np.pi
+            * self._layout.numerology.spacing_hz
+            * channel.delay[paths].astype(float),
             filter=np.ascontiguousarray(
                 np.broadcast_to(matched, (len(whitened), *matched.shape[-2:]))
             ),

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from ..estimation.channel import PathChannel
 from ..estimation.noise import Noise
 from ..profile import Profile
-from ..transforms.beams import BeamBasis, beam_basis
+from ..transforms.beams import BeamBasis, beam_basis, visible_basis
 from ..transforms.windows import threshold_of, window_taps
 from ..waveform.layout import Layout, layout_of
+from .detectors import detector_named
 from .groups import (
     GroupBuilder,
     Indices,
@@ -24,25 +25,17 @@ from .groups import (
 )
 from .nulling import Nulls
 
-JOINT = ("mmse", "slepian")
-WINDOWED = ("wbstr", "wbstr-grid", "wbstr-printed")
-ON_GRID = ("wbstr-grid", "wbstr-printed")
-PLANNED = ("mmse", "bstr", *WINDOWED, "bsd", "slepian")
-ONE_PASS = ("bsd", "slepian")
 
-
-def taps_for(profile: Profile) -> NDArray[np.float64]:
-    """The window that the profile's detector looks through."""
-    windowed = profile.receiver.detector in WINDOWED
-    return window_taps(profile) if windowed else np.ones(profile.array.antennas)
-
-
-def basis_for(profile: Profile, taps: NDArray[np.float64]) -> BeamBasis:
-    if profile.receiver.detector in JOINT:
+def basis_for(profile: Profile, taps: NDArray[np.float64] | None = None) -> BeamBasis:
+    """The beams that the profile's detector works on, if it is given these taps or its own."""
+    kind = detector_named(profile.receiver.detector)
+    if not kind.windowed:
+        taps = np.ones(profile.array.antennas)
+    elif taps is None:
+        taps = window_taps(profile)
+    if kind.groups == "one":
         return beam_basis(taps, 1)  # unitary, so nothing is lost
-    layout = layout_of(profile)
-    spacing = layout.antenna_delay * layout.carrier_hz
-    return beam_basis(taps, profile.receiver.fine_factor, spacing)
+    return visible_basis(layout_of(profile), taps, profile.receiver.fine_factor)
 
 
 @dataclass(frozen=True)
@@ -85,23 +78,23 @@ def make_plan(
     beam_sets: dict[int, Indices] | None = None,
 ) -> Plan:
     layout, receiver = layout_of(profile), profile.receiver
-    name = receiver.detector
+    kind = detector_named(receiver.detector)
     if beam_sets is None:
-        beam_sets = beam_sets_of(layout, basis, channel, subcarriers, on_grid=name in ON_GRID)
+        beam_sets = beam_sets_of(layout, basis, channel, subcarriers, on_grid=kind.on_grid)
     if not beam_sets:
         return Plan([], {})
     nulls = Nulls(layout, channel, noise)
     channel, noise = nulls.channel, nulls.noise
     signatures: Signatures | None = None
-    if name in WINDOWED:
-        form = GridSignatures if name in ON_GRID else _thresholded
-        signatures = form(layout, basis, channel, threshold_of(profile))
+    if kind.windowed:
+        form = GridSignatures if kind.on_grid else _thresholded
+        signatures = form(layout, basis, channel, threshold_of(receiver, basis.taps))
     builder = GroupBuilder(layout, basis, channel, subcarriers, signatures)
     every_path = np.arange(len(channel.user))
 
-    if name in JOINT:
+    if kind.groups == "one":
         rows = np.arange(basis.count)
-        subspace = _slepian_subspace(basis, beam_sets) if name == "slepian" else None
+        subspace = _slepian_subspace(basis, beam_sets) if kind.slepian else None
         level = builder.noise_levels(noise, [rows])[0]
         subspace = nulls.apply(subspace, basis, rows, level, builder.band_frequencies)
         everyone = np.unique(channel.user).tolist()
@@ -109,18 +102,18 @@ def make_plan(
 
     members = _members(profile, beam_sets, channel)
     row_sets = [np.unique(np.concatenate([beam_sets[user] for user in own])) for own in members]
-    loading = 0.0 if name == "wbstr-printed" else receiver.loading
+    loading = 0.0 if kind.as_printed else receiver.loading
     groups = []
     for own, rows, level in zip(members, row_sets, builder.noise_levels(noise, row_sets)):
         whitening, paths, ignored = whitening_of(basis, rows, loading), every_path, 0.0
-        if name == "wbstr":
+        if kind.windowed and not kind.on_grid:
             paths, ignored = builder.significant_paths(own, rows, whitening, float(level.min()))
-        elif name in ON_GRID:
+        elif kind.on_grid:
             mine = set(rows.tolist())
             overlapping = [user for user, beams in beam_sets.items() if not mine.isdisjoint(beams)]
             paths = np.flatnonzero(np.isin(channel.user, overlapping))
-        precision = np.float64 if name == "wbstr-printed" else np.float32
-        among_beams = name not in WINDOWED
+        precision = np.float64 if kind.as_printed else np.float32
+        among_beams = not kind.windowed
         nulling = nulls.apply(whitening, basis, rows, level, builder.band_frequencies)
         groups.append(
             builder.build(own, rows, paths, nulling, level, ignored, among_beams, precision)
@@ -132,10 +125,11 @@ def _members(
     profile: Profile, beam_sets: dict[int, Indices], channel: PathChannel
 ) -> list[list[int]]:
     receiver = profile.receiver
-    if receiver.groups and receiver.detector != "bsd":
+    alone = detector_named(receiver.detector).groups == "single"
+    if receiver.groups and not alone:
         heard = ([user for user in group if user in beam_sets] for group in receiver.groups)
         return [group for group in heard if group]
-    most = 1 if receiver.detector == "bsd" else receiver.group_size
+    most = 1 if alone else receiver.group_size
     return group_by_direction(beam_sets, channel.main_cosine(profile.waveform.users), most)
 
 

@@ -7,13 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...errors import InputError
+from ..numerics import phasor
 from ..transforms.beams import BeamBasis
 from ..waveform.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)
 class PathChannel:
-    """h_u(t, f) = sum over u's paths of gain[t] exp(-2j pi f delay) v(cosine, f), |v| = 1."""
+    """h_u(t, f) = sum over u's paths of gain[t] exp(-2j pi f delay) v(cosine, f), |v| = 1.
+
+    This is the paper's h_u = sum_p alpha_{u,p} v(Omega_{u,p}), before it is put on the grid.
+    """
 
     user: NDArray[Any]  # (paths,)
     cosine: NDArray[Any]  # (paths,)
@@ -68,7 +73,7 @@ class PathChannel:
         """(symbols, frequencies): what ``symbol_delay`` does to every path."""
         if self.symbol_delay is None:
             return None
-        return np.exp(-2j * np.pi * np.outer(self.symbol_delay, frequencies)).astype(np.complex64)
+        return phasor(-np.outer(self.symbol_delay, frequencies))
 
     def steering(self, layout: Layout, frequency: float) -> NDArray[np.complex128]:
         """(paths, antennas)"""
@@ -84,3 +89,22 @@ class PathChannel:
         for user in np.unique(self.user):
             columns[user] = coefficients[:, self.user == user] @ steering[self.user == user]
         return columns.transpose(1, 2, 0)
+
+
+def check_channel(layout: Layout, channel: PathChannel, symbols: int, noise: float) -> None:
+    """Refuses a channel from outside that the detector could not work with."""
+    paths = np.size(channel.user)
+    rows = channel.user, channel.cosine, channel.delay
+    if any(np.shape(part) != (paths,) or part.dtype.kind not in "iuf" for part in rows):
+        raise InputError("the channel needs one real user, cosine and delay for each path")
+    if channel.gain.shape != (paths, symbols) or channel.gain.dtype.kind not in "iufc":
+        raise InputError(f"the channel's gain must be (paths, symbols) = {paths, symbols}")
+    known = channel.user.dtype.kind in "iu" and np.isin(channel.user, range(layout.users)).all()
+    if paths and not known:
+        raise InputError(f"the channel's users must be from 0 to {layout.users - 1}")
+    if not np.all(np.abs(channel.cosine) <= 1.1):
+        raise InputError("the channel's directional cosines must be from -1 to 1")
+    if not (np.isfinite(channel.gain).all() and np.isfinite(channel.delay).all()):
+        raise InputError("the channel's gains and delays must be finite")
+    if not 0 < noise < np.inf:
+        raise InputError(f"noise_variance is {noise}; give a positive number")

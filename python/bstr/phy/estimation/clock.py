@@ -5,17 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..waveform.layout import FRAME_SECONDS, SYMBOL_SECONDS, SYMBOLS, Layout
+from ..waveform.layout import Layout
 from .path_fit import PathFit
 
-SYMBOL_TIMES = (np.arange(SYMBOLS) - SYMBOLS // 2) * SYMBOL_SECONDS
 MOST_DRIFT = 2e-4
 _STRONG_PATHS = 32
 
 
 def symbol_delays(layout: Layout, drift: float) -> NDArray[np.float64] | None:
     """Each symbol's extra delay, or None if that turns no subcarrier by enough to matter."""
-    delays = drift * SYMBOL_TIMES
+    delays = drift * layout.numerology.symbol_times
     return delays if abs(2 * np.pi * delays[0] * layout.frequencies[0]) > 0.03 else None
 
 
@@ -44,7 +43,7 @@ def drift_within_frame(fit: PathFit, symbols: NDArray[Any]) -> float:
     tilted = correlation[..., 1] + 1j * ((near * (overlap - np.cos(apart)) / apart) @ fit.gain)
     weight = np.abs(plain) ** 2 + 1e-30
     weighted_delay = -3 * (plain.conj() * tilted).imag / (2 * np.pi * fit.edge_hz)
-    times = SYMBOL_TIMES[symbols]
+    times = fit.numerology.symbol_times[symbols]
     times = times - np.sum(weight * times, axis=1, keepdims=True) / weight.sum(1, keepdims=True)
     slopes = np.sum(times * weighted_delay, axis=1) / np.sum(weight * times**2 + 1e-30, axis=1)
     return _agreed(slopes[~np.tril(near[:, strong], -1).any(axis=1)])
@@ -58,4 +57,4 @@ def drift_between_frames(fit: PathFit, user: NDArray[Any], expected: NDArray[Any
     moved = np.where(fit.user[strong, None] == user, fit.delay[strong, None] - expected, np.inf)
     nearest = moved[np.arange(len(strong)), np.argmin(np.abs(moved), axis=1)]
     nearest = nearest[np.abs(nearest) < 0.4 / fit.edge_hz]
-    return float(np.median(nearest)) / FRAME_SECONDS if len(nearest) else 0.0
+    return float(np.median(nearest)) / fit.numerology.frame_seconds if len(nearest) else 0.0

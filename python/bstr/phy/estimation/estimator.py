@@ -6,20 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..waveform.layout import (
-    DATA_SYMBOLS,
-    PILOT_SYMBOLS,
-    PREFIX_SECONDS,
-    SYMBOL_SECONDS,
-    SYMBOLS,
-    Layout,
-)
+from ..numerics import phasor
+from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
 from . import clock, fading
 from .channel import PathChannel
 from .noise import Noise
 from .path_fit import PathFit
-from .path_search import find_paths, patrol_rows, unexplained_rows
+from .path_search import find_paths, sweep_rows, unexplained_rows
+from .received import Received
 
 _MOST_ROUNDS = 10
 _SILENT = 0.25  # a user whose power is below this share of the noise is not on the air
@@ -48,14 +43,15 @@ def _least_power(fit: PathFit, level: NDArray[Any]) -> NDArray[Any]:
 class _PilotFit:
     """The fit of one frame's pilots, under one guess of the clock's drift."""
 
-    def __init__(self, layout: Layout, spectrum: Any, usable: NDArray[Any], drift: float) -> None:
-        symbols = pilots(layout)[:, usable] if len(usable) < len(PILOT_SYMBOLS) else pilots(layout)
-        self.which = PILOT_SYMBOLS[usable]
+    def __init__(self, received: Received, drift: float) -> None:
+        layout, usable, self.which = received.layout, received.usable_pilots, received.pilot_symbols
+        symbols = pilots(layout)
+        if len(usable) < symbols.shape[1]:
+            symbols = symbols[:, usable]
         self.symbol_delay = clock.symbol_delays(layout, drift)
         if self.symbol_delay is not None:
-            turn = -2j * np.pi * np.outer(self.symbol_delay[self.which], layout.frequencies)
-            symbols = symbols * np.exp(turn).astype(np.complex64)
-        self.fit = PathFit(layout, spectrum, self.which, np.ascontiguousarray(symbols))
+            symbols = symbols * phasor(-np.outer(self.symbol_delay[self.which], layout.frequencies))
+        self.fit = PathFit(layout, received.spectrum, self.which, np.ascontiguousarray(symbols))
         self._measure()
         self.received = self.level
 
@@ -79,13 +75,13 @@ class _PilotFit:
     def complete(self, frame_index: int) -> None:
         """Adds paths until the residual holds no more."""
         fit = self.fit
-        near, patrol, searching = np.unique(fit.user), patrol_rows(fit, frame_index), True
+        near, sweep, searching = np.unique(fit.user), sweep_rows(fit, frame_index), True
         for _ in range(_MOST_ROUNDS):
             least, before = _least_power(fit, self.level), self.level
-            rows = np.union1d(patrol, unexplained_rows(fit, before, least) if searching else [])
+            rows = np.union1d(sweep, unexplained_rows(fit, before, least) if searching else [])
             user, cosine, delay = find_paths(fit, before, least, rows.astype(int), near)
             fit.add(user, cosine, delay)
-            near, patrol = np.unique(user), patrol[:0]
+            near, sweep = np.unique(user), sweep[:0]
             # A new path takes its power off everyone who shares its beams, so all go again.
             self._refine(users=near)
             self._refine()
@@ -97,27 +93,22 @@ class _PilotFit:
 
 
 def estimate_channel(
-    layout: Layout,
-    spectrum: NDArray[np.complex64],
-    lost: NDArray[Any],
-    frame_index: int = 0,
-    previous: Estimate | None = None,
-    delay_shift: float = 0.0,
+    received: Received, previous: Estimate | None = None, delay_shift: float = 0.0
 ) -> Estimate:
-    """``lost`` is the share of each symbol's samples that is missing.
+    """The paths that fit the pilots best, with gains for every symbol, and the noise left over.
 
     ``previous`` gives paths to start from, whose delays have since grown by ``delay_shift``.
     """
-    usable = np.flatnonzero(lost[PILOT_SYMBOLS] <= max(0.5, lost[PILOT_SYMBOLS].min()))
+    layout, frame_index, lost = received.layout, received.index, received.lost
     drift = previous.drift if previous else 0.0
-    pilot = _PilotFit(layout, spectrum, usable, drift)
+    pilot = _PilotFit(received, drift)
     tracked = False
     if previous:
         known, expected = previous.channel, previous.channel.delay + delay_shift
         pilot.follow(known.user, known.cosine, expected)
         tracked = pilot.explained >= 0.5 * previous.explained
         if not tracked:  # samples went missing unannounced
-            pilot = _PilotFit(layout, spectrum, usable, drift)
+            pilot = _PilotFit(received, drift)
     pilot.complete(frame_index)
     # While paths are tracked, their movement between frames shows any slow change of the clock.
     for _ in range(0 if tracked and frame_index % 4 else 4):
@@ -126,7 +117,7 @@ def estimate_channel(
         if clock.symbol_delays(layout, error) is None or abs(told + error) > clock.MOST_DRIFT:
             break
         drift, tracked, fit = told + error, False, pilot.fit
-        pilot = _PilotFit(layout, spectrum, usable, drift)
+        pilot = _PilotFit(received, drift)
         if abs(error) < abs(told):  # otherwise the paths are split to mimic it; start afresh
             pilot.follow(fit.user, fit.cosine, fit.delay)
         pilot.complete(frame_index)
@@ -134,10 +125,12 @@ def estimate_channel(
         drift += 0.3 * clock.drift_between_frames(pilot.fit, known.user, expected)
 
     fit = pilot.fit
-    noise = Noise.of_residual(pilot.power, len(usable), layout.antennas)
+    noise = Noise.of_residual(pilot.power, len(pilot.which), layout.antennas)
     local = np.bincount(fit.user, pilot.level[fit.row], layout.users)
-    gain_noise = np.repeat(fit.gain_noise * local[:, None], len(usable), axis=1)
-    gain, error_power = fading.interpolate(fit.user, fit.gain, pilot.which, gain_noise)
+    gain_noise = np.repeat(fit.gain_noise * local[:, None], len(pilot.which), axis=1)
+    gain, error_power = fading.interpolate(
+        layout.numerology, fit.user, fit.gain, pilot.which, gain_noise
+    )
     user_power = np.bincount(fit.user, fit.power, layout.users)
     heard = user_power > max(_SILENT * noise.variance, 1e-5 * user_power.max())
     kept = heard[fit.user]
@@ -151,8 +144,8 @@ def estimate_channel(
     )
     cosines = (np.arange(fit.basis.count) + fit.basis.first) / fit.beams_a_cosine
     visible = np.abs(cosines) <= 1
-    received = pilot.received[visible] / noise.variance
-    return Estimate(channel, noise, drift, pilot.explained, cosines[visible], received)
+    power = pilot.received[visible] / noise.variance
+    return Estimate(channel, noise, drift, pilot.explained, cosines[visible], power)
 
 
 def _self_interference(user_power: NDArray[Any], lost: NDArray[Any]) -> NDArray[Any]:
@@ -161,33 +154,33 @@ def _self_interference(user_power: NDArray[Any], lost: NDArray[Any]) -> NDArray[
 
 
 def reestimate_channel(
-    layout: Layout,
-    spectrum: NDArray[np.complex64],
-    lost: NDArray[Any],
+    received: Received,
     channel: PathChannel,
     noise: Noise,
     beliefs: NDArray[np.float32],
 ) -> PathChannel:
-    """Measures the gains again on all 41 symbols, with the decoder's soft symbols as pilots.
+    """Measures the gains again on every symbol, with the decoder's soft symbols as pilots.
 
     Returns ``channel`` itself if its error is already too small to matter to an undecided user.
     """
+    layout, spectrum, lost = received.layout, received.spectrum, received.lost
+    count, data = layout.numerology.symbols, layout.numerology.data_symbols
     heard, user_power = np.unique(channel.user), channel.user_power(layout.users)
     undecided = heard[beliefs[heard, 2, ::61].max(axis=1, initial=0) > 1e-3]
     error = 0 if channel.error is None else channel.error - _self_interference(user_power, lost)
     disturbance = np.maximum(noise.variance, user_power / 100)[:, None]
     if not np.any((error / disturbance).mean(axis=1)[undecided] > _ERROR_THAT_MATTERS):
         return channel
-    symbols = np.zeros((layout.users, SYMBOLS, layout.subcarriers), np.complex64)
-    symbols[:, PILOT_SYMBOLS] = pilots(layout)
-    doubt = np.zeros((layout.users, SYMBOLS))
+    symbols = np.zeros((layout.users, count, layout.subcarriers), np.complex64)
+    symbols[:, layout.numerology.pilot_symbols] = pilots(layout)
+    doubt = np.zeros((layout.users, count))
     for user in heard:
-        real, imaginary, variance = beliefs[user].reshape(3, len(DATA_SYMBOLS), -1)
-        symbols.real[user, DATA_SYMBOLS], symbols.imag[user, DATA_SYMBOLS] = real, imaginary
-        doubt[user, DATA_SYMBOLS] = variance.mean(axis=1)
+        real, imaginary, variance = beliefs[user].reshape(3, len(data), -1)
+        symbols.real[user, data], symbols.imag[user, data] = real, imaginary
+        doubt[user, data] = variance.mean(axis=1)
     if (rotation := channel.common_rotation(layout.frequencies)) is not None:
         symbols *= rotation
-    fit = PathFit(layout, spectrum, np.arange(SYMBOLS), symbols)
+    fit = PathFit(layout, spectrum, np.arange(count), symbols)
     parts = symbols.view(np.float32)
     fit.energy = np.einsum("utk,utk->ut", parts, parts).astype(float) / layout.subcarriers
     fit.add(channel.user, channel.cosine, channel.delay, channel.gain)
@@ -201,18 +194,21 @@ def reestimate_channel(
     np.add.at(gain_noise, fit.user, level)
     gain_noise *= fit.gain_noise / np.maximum(fit.energy, 0.01)
     usable = np.flatnonzero(lost <= max(0.5, lost.min()))
-    gain, error = fading.interpolate(fit.user, fit.gain[:, usable], usable, gain_noise[:, usable])
+    gain, error = fading.interpolate(
+        layout.numerology, fit.user, fit.gain[:, usable], usable, gain_noise[:, usable]
+    )
     user = fit.user.astype(int)
     return PathChannel(user, fit.cosine, fit.delay, gain, channel.symbol_delay, error + smear)
 
 
-def better_timing(channel: PathChannel, noise: Noise, users: int) -> float:
+def better_timing(layout: Layout, channel: PathChannel, noise: Noise) -> float:
     """Seconds to move the FFT window by, when some user's paths fall well outside the prefix."""
     if len(channel.user) == 0:
         return 0.0
-    shifts = np.append(0, np.linspace(-2e-3, 2e-3, 81))
-    outside = np.abs(channel.delay - shifts[:, None] - PREFIX_SECONDS / 2) - PREFIX_SECONDS / 2
-    spill = 2 * channel.power * np.maximum(outside, 0) / (SYMBOL_SECONDS - PREFIX_SECONDS)
+    users, prefix = layout.users, layout.numerology.prefix_seconds
+    shifts = np.append(0, np.linspace(-prefix / 2, prefix / 2, 81))
+    outside = np.abs(channel.delay - shifts[:, None] - prefix / 2) - prefix / 2
+    spill = 2 * channel.power * np.maximum(outside, 0) * layout.numerology.spacing_hz
     tolerated = np.maximum(noise.variance, channel.user_power(users) / 300)
     harm = (spill @ (channel.user[:, None] == np.arange(users)) / tolerated).max(axis=1)
     if harm[0] - harm.min() < 0.2:

@@ -6,54 +6,61 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..waveform.layout import SYMBOL_SECONDS, SYMBOLS
+from ..waveform.layout import Numerology
 
 _SPREADS_HZ = np.array([0.1, 0.2, 0.35, 0.55, 0.8, 1.15, 1.6, 2.2, 3.0, 4.2, 6.0, 9.0, 14.0])
-_TIMES = np.arange(SYMBOLS) * SYMBOL_SECONDS
-# The autocorrelation of a Gaussian spectrum whose spread is two sigma.
-_CORRELATIONS = np.exp(
-    -0.5 * (np.pi * _SPREADS_HZ[:, None, None] * (_TIMES[:, None] - _TIMES)) ** 2
-)
 _LEAST_NOISE = 3e-5
 
 
+@functools.lru_cache(maxsize=4)
+def _correlations(numerology: Numerology) -> NDArray[np.float64]:
+    """(spreads, symbols, symbols), of a Gaussian spectrum whose spread is two sigma."""
+    lags = numerology.symbol_times[:, None] - numerology.symbol_times
+    return np.asarray(np.exp(-0.5 * (np.pi * _SPREADS_HZ[:, None, None] * lags) ** 2))
+
+
 @functools.lru_cache(maxsize=8)
-def _modes(symbols: tuple[int, ...]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    values, vectors = np.linalg.eigh(_CORRELATIONS[:, symbols][:, :, symbols])
+def _modes(numerology: Numerology, symbols: tuple[int, ...]) -> tuple[NDArray[Any], NDArray[Any]]:
+    values, vectors = np.linalg.eigh(_correlations(numerology)[:, symbols][:, :, symbols])
     return np.maximum(values, 0), vectors
 
 
 def interpolate(
-    user: NDArray[Any], gain: NDArray[Any], symbols: NDArray[Any], noise: NDArray[Any]
+    numerology: Numerology,
+    user: NDArray[Any],
+    gain: NDArray[Any],
+    symbols: NDArray[Any],
+    noise: NDArray[Any],
 ) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
     """Wiener interpolation, with each user's Doppler shift and spread found from its own gains.
 
     ``gain`` is (paths, symbols), and ``noise`` (users, symbols) its error summed over a user's
-    paths. Returns gains (paths, 41) and each user's error power (users, 41). All of a user's paths
+    paths. Returns every symbol's gains, and each user's error power. All of a user's paths
     get one filter, since the errors of nearly coincident paths cancel only in their sum.
     """
     member = (user == np.arange(len(noise))[:, None]).astype(float)
     power = member @ np.mean(np.abs(gain) ** 2, axis=1) + 1e-30
     relative = np.maximum(noise / power[:, None], _LEAST_NOISE)
-    times = _TIMES[symbols]
+    every_time = numerology.symbol_times
+    times = every_time[symbols]
     shift = np.zeros(len(noise))
     if len(symbols) > 1:
         turn = member @ np.sum(gain[:, 1:] * gain[:, :-1].conj(), axis=1)
         shift = np.angle(turn) / np.mean(np.diff(times))
     still = gain * np.exp(-1j * np.outer(shift, times))[user]
 
-    values, vectors = _modes(tuple(symbols.tolist()))
+    values, vectors = _modes(numerology, tuple(symbols.tolist()))
     seen = member @ ((still.real @ vectors) ** 2 + (still.imag @ vectors) ** 2)
     expected = values[:, None] + np.median(relative, axis=1)[:, None]
     cost = len(symbols) * np.log(np.sum(seen / expected, axis=2) + 1e-30)
     likeliest = np.argmin(cost + np.log(expected).sum(axis=2), axis=0)
     # One step wider: too narrow a filter costs far more than too wide a one.
-    correlations = _CORRELATIONS[:, symbols]
+    correlations = _correlations(numerology)[:, symbols]
     across = correlations[np.minimum(likeliest + 1, len(_SPREADS_HZ) - 1)]
     measured = across[:, :, symbols] + relative[:, :, None] * np.eye(len(symbols))
     filters = np.linalg.solve(measured, across)
     parts = np.stack([still.real, still.imag], axis=1) @ filters[user]
-    smooth = (parts[:, 0] + 1j * parts[:, 1]) * np.exp(1j * np.outer(shift, _TIMES))[user]
+    smooth = (parts[:, 0] + 1j * parts[:, 1]) * np.exp(1j * np.outer(shift, every_time))[user]
     # The error is that of this filter under the likeliest spread.
     true = correlations[likeliest]
     spread = true[:, :, symbols] @ filters + relative[:, :, None] * filters

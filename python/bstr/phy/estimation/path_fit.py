@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import kernels
-from ..profile import SUBCARRIER_SPACING_HZ
 from ..threads import in_parts
 from ..transforms.beams import BeamBasis, beam_basis
 from ..waveform.layout import Layout
@@ -37,9 +36,9 @@ class PathFit:
     ) -> None:
         self.basis, self.table = fitting_basis(layout.antennas)
         self.residual = self.basis.transform(spectrum, which)
-        self.symbols = symbols
+        self.numerology, self.symbols = layout.numerology, symbols
         self.energy = np.ones(symbols.shape[:2])
-        self.edge_hz = layout.subcarriers * SUBCARRIER_SPACING_HZ / 2
+        self.edge_hz = layout.subcarriers * layout.numerology.spacing_hz / 2
         self.squint = self.edge_hz / layout.carrier_hz
         self.beams_a_cosine = self.basis.grid * layout.antenna_delay * layout.carrier_hz
         self.reach = self.beams_a_cosine + 1.5
@@ -114,10 +113,16 @@ class PathFit:
         return correlation / float(np.sum(self.table[0, 0] ** 2))
 
     def search(self, pairs: Any, symbols: Any) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
-        """For each (row, user): the strongest delay from -2 to 6 ms, and its relative power."""
+        """For each (row, user): the strongest delay, and its relative power.
+
+        The search covers half a symbol about the middle of the prefix.
+        """
         size = 1 << int(1.3 * self.symbols.shape[2]).bit_length()
         result = np.empty((len(pairs), 2), np.float32)
         pairs, symbols = np.ascontiguousarray(pairs, np.int32), np.array(symbols, np.int32)
+        first = round(
+            size * (self.numerology.prefix_seconds * self.numerology.spacing_hz / 2 - 0.25)
+        )
         run = self._kernels.search_delays
-        in_parts(len(pairs), lambda at: run(self, pairs[at], symbols, size, -size // 8, result[at]))
-        return result[:, 0].astype(float) / (size * SUBCARRIER_SPACING_HZ), result[:, 1]
+        in_parts(len(pairs), lambda at: run(self, pairs[at], symbols, size, first, result[at]))
+        return result[:, 0].astype(float) / (size * self.numerology.spacing_hz), result[:, 1]

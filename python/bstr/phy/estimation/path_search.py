@@ -1,5 +1,6 @@
 """Looks for paths in what the known ones leave of the pilots."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,16 @@ from .path_fit import PathFit
 
 MOST_PATHS = 24  # a user
 _NEW_PATHS = 4  # a user a round
-_PATROL_FRAMES = 24  # every direction is searched for every user this often
-# For each number of symbols summed: what noise exceeds in about one delay in three million.
-_THRESHOLDS = (np.inf, 15.0, 18.0, 20.5, 22.7, 24.8, 26.8, 28.7, 30.5)
+_SWEEP_FRAMES = 24  # every direction is searched for every user this often
+_FALSE_ALARM = 3e-7  # for each delay tried
+
+
+@functools.cache
+def _threshold(symbols: int) -> float:
+    """What the sum of this many unit noise powers exceeds with the chance of a false alarm."""
+    totals = np.linspace(1, 30 + 3 * symbols, 2048)
+    terms = np.cumprod([np.ones(len(totals)), *(totals / n for n in range(1, symbols))], axis=0)
+    return float(totals[np.argmax(np.exp(-totals) * terms.sum(axis=0) < _FALSE_ALARM)])
 
 
 def unexplained_rows(fit: PathFit, level: NDArray[Any], least_power: Any) -> NDArray[np.intp]:
@@ -30,11 +38,11 @@ def unexplained_rows(fit: PathFit, level: NDArray[Any], least_power: Any) -> NDA
     return np.asarray(rows[(excess[rows] > 0) & summit])
 
 
-def patrol_rows(fit: PathFit, frame_index: int) -> NDArray[np.intp]:
+def sweep_rows(fit: PathFit, frame_index: int) -> NDArray[np.intp]:
     """This frame's share of a slow sweep, for paths too faint to raise the residual."""
     if fit.basis.antennas <= 16:
         return np.arange(frame_index % 2, fit.basis.count, 2)
-    return np.arange(2 * (frame_index % _PATROL_FRAMES), fit.basis.count, 2 * _PATROL_FRAMES)
+    return np.arange(2 * (frame_index % _SWEEP_FRAMES), fit.basis.count, 2 * _SWEEP_FRAMES)
 
 
 def find_paths(
@@ -60,7 +68,7 @@ def find_paths(
     delay, score = fit.search(pairs, symbols)
     row, user = pairs.T
     power = (score - 1) * level[row] * np.mean(fit.basis.taps**2) / subcarriers
-    hits = (score * len(symbols) > _THRESHOLDS[len(symbols)]) & (power > 0.7 * least_power[row])
+    hits = (score * len(symbols) > _threshold(len(symbols))) & (power > 0.7 * least_power[row])
     order = np.flatnonzero(hits)[np.argsort(-power[hits], kind="stable")]
 
     # One path answers on several rows; without a window, on all of them.

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..profile import SUBCARRIER_SPACING_HZ
-from ..waveform.layout import SYMBOLS, Layout
+from ..waveform.layout import Layout
 from .probe import Probe, View, largest_divisor
 
 _SIGNIFICANT = 4.5  # times the metric's own RMS: noise passes it about once in 10^8 tries
@@ -134,8 +133,10 @@ def refine_timing(layout: Layout, view: Probe, start: int, repeat: complex) -> T
     first = max(0, start // step - prefix // 2)
 
     def by_symbol(values: NDArray[Any]) -> NDArray[Any]:
-        values = values[first : first + SYMBOLS * period]
-        return np.pad(values, (0, SYMBOLS * period - len(values))).reshape(SYMBOLS, period)
+        values = values[first : first + layout.numerology.symbols * period]
+        return np.pad(values, (0, layout.numerology.symbols * period - len(values))).reshape(
+            layout.numerology.symbols, period
+        )
 
     power = _power(blocks)
     whole = (power[lag:] > 0) & (power[:-lag] > 0)
@@ -168,6 +169,6 @@ def refine_timing(layout: Layout, view: Probe, start: int, repeat: complex) -> T
         return None
     fine = turn / (2 * np.pi)
     coarse = np.angle(repeat) / np.pi
-    offset = (fine + np.rint(coarse - fine)) * SUBCARRIER_SPACING_HZ
+    offset = (fine + np.rint(coarse - fine)) * layout.numerology.spacing_hz
     middle = int(2 * first + flat[0] + flat[-1] + 1) * step // 2
     return Timing(middle - layout.prefix, float(offset))

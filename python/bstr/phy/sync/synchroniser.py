@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from ... import kernels
 from ...errors import InputError
 from .. import buffers
-from ..frame import Frame
 from ..profile import Profile
+from ..values import Capture, Header
 from ..waveform.layout import layout_of
 from .preamble import Timing, find_preambles, probe, refine_timing
 
@@ -40,7 +40,7 @@ class FrameSynchroniser:
         """Samples until the next decision."""
         return self._capacity - self._filled
 
-    def push(self, samples: NDArray[Any]) -> list[Frame]:
+    def push(self, samples: NDArray[Any]) -> list[Capture]:
         """Takes a copy of (samples, antennas), and returns the frames that this completes."""
         if samples.ndim != 2 or samples.shape[1] != self._layout.antennas:
             raise InputError(
@@ -60,7 +60,7 @@ class FrameSynchroniser:
                 frames += self._decide()
         return frames
 
-    def gap(self, missing: int | None) -> list[Frame]:
+    def gap(self, missing: int | None) -> list[Capture]:
         """Samples were lost here: this many, or an unknown number if None or negative."""
         if missing is None or missing < 0 or missing > self._capacity:
             frames = self.finish()
@@ -70,7 +70,7 @@ class FrameSynchroniser:
         self.position += missing
         return self._pad_to(self.position)
 
-    def finish(self) -> list[Frame]:
+    def finish(self) -> list[Capture]:
         """The frames still in the buffer, at the end of the stream."""
         frames = []
         while np.count_nonzero(self._level) > self._margin + self._shortest:
@@ -78,7 +78,7 @@ class FrameSynchroniser:
         self._restart()
         return frames
 
-    def _pad_to(self, end: int) -> list[Frame]:
+    def _pad_to(self, end: int) -> list[Capture]:
         frames = []
         while (count := min(self.wanted(), end - self._origin - self._filled)) > 0:
             self._samples[self._filled : self._filled + count] = 0
@@ -88,7 +88,7 @@ class FrameSynchroniser:
                 frames += self._decide()
         return frames
 
-    def _decide(self) -> list[Frame]:
+    def _decide(self) -> list[Capture]:
         layout, margin = self._layout, self._margin
         few = probe(layout, self._samples, self._level, self._profile.receiver.defences)
         candidates = find_preambles(layout, few)
@@ -103,7 +103,7 @@ class FrameSynchroniser:
         self._advance(max(1, min([resume, *(start for start, _ in candidates)]) - margin))
         return frames
 
-    def _take_frame(self, timing: Timing) -> list[Frame]:
+    def _take_frame(self, timing: Timing) -> list[Capture]:
         length, start = self._layout.frame_length, self._origin + timing.start
         present = np.count_nonzero(self._level[max(timing.start, 0) : timing.start + length])
         if present < _DECODABLE_SHARE * length:
@@ -111,10 +111,9 @@ class FrameSynchroniser:
             return []
         previous = start if self._last_start is None else self._last_start
         missed = max(0, round((start - previous) / length) - 1)
-        frame = Frame(self._profile, self._frames, start, missed, timing.offset_hz)
-        frame.samples, frame.level, frame.origin = self._samples, self._level, self._origin
+        header = Header(self._layout, self._frames, start, missed, timing.offset_hz)
         self._frames, self._last_start = self._frames + 1, start
-        return [frame]
+        return [Capture(header, self._samples, self._level, self._origin)]
 
     def _advance(self, count: int) -> None:
         samples, level = self._samples[count:], self._level[count:]
@@ -135,7 +134,10 @@ class FrameSynchroniser:
         if total and self._silent == total:
             notes.append("every sample is zero; check the recorder's gain and connections")
         elif total < self._layout.frame_length:
-            notes.append(f"no frame found: {total} samples are less than one frame of 0.82 s")
+            seconds = self._layout.numerology.frame_seconds
+            notes.append(
+                f"no frame found: {total} samples are less than one frame of {seconds:g} s"
+            )
         else:
             notes.append(
                 "no frame found: the input is noise or another signal, or its sample rate or "

@@ -1,4 +1,8 @@
-"""The beam transform V^H Lambda, and what a path looks like after it."""
+"""The beam transform V^H Lambda, and what a path looks like after it.
+
+V (M, A) is the paper's beam matrix and Lambda = diag(eta) its window, on a grid of S = F M beams:
+[V]_{m,a} = exp(-2j pi a (m - (M - 1) / 2) / S) / sqrt(M).
+"""
 
 import functools
 from typing import Any
@@ -8,7 +12,9 @@ from numpy.typing import NDArray
 
 from ... import kernels
 from .. import buffers
+from ..numerics import phasor
 from ..threads import in_parts
+from ..waveform.layout import Layout
 
 TILE = 16  # subcarriers; see include/gnuradio/bstr/tiles.h
 FRACTIONS = 512  # table entries a beam: rounding a position to them errs by under -55 dB
@@ -21,6 +27,14 @@ class BeamBasis:
         self.taps, self.grid, self.first, self.count = taps, grid, first, count
         self.antennas = len(taps)
         self._thresholded: dict[float, BeamBasis] = {}
+
+    def same_as(self, other: "BeamBasis") -> bool:
+        rows = (self.grid, self.first, self.count) == (other.grid, other.first, other.count)
+        return rows and np.array_equal(self.taps, other.taps)
+
+    def step(self, layout: Layout) -> float:
+        """The difference in cosine between neighbouring beams."""
+        return 1 / (self.grid * layout.antenna_delay * layout.carrier_hz)
 
     def thresholded(self, threshold: float) -> "BeamBasis":
         """The same beams, with signatures that are zero wherever they are this small."""
@@ -43,8 +57,32 @@ class BeamBasis:
         )
         return beams
 
+    def beams_of(self, spectrum: NDArray[np.complex64]) -> NDArray[np.complex64]:
+        """V^H Lambda y: (symbols, subcarriers, beams) from (symbols, subcarriers, antennas)."""
+        symbols, subcarriers = spectrum.shape[:2]
+        beams = np.empty((symbols, subcarriers, self.count), np.complex64)
+        if subcarriers % TILE:
+            spectrum = np.pad(spectrum, ((0, 0), (0, -subcarriers % TILE), (0, 0)))
+        for symbol in range(symbols):
+            beams[symbol] = untile(self.transform(spectrum, [symbol]))[0, :subcarriers]
+        return beams
+
+    def spectrum_of(self, beams: NDArray[np.complex64]) -> NDArray[np.complex64]:
+        """The y whose beams come nearest to these."""
+        return np.asarray(beams @ self._inverse)
+
+    @functools.cached_property
+    def _inverse(self) -> NDArray[np.complex64]:
+        place = np.arange(self.antennas) - (self.antennas - 1) / 2
+        forward = phasor(np.outer(place, np.arange(self.count) + self.first) / self.grid)
+        forward = forward * (self.taps / np.sqrt(self.antennas))[:, None]
+        return np.linalg.pinv(forward, 1e-4).astype(np.complex64)
+
     def response(self, taps: NDArray[Any], offsets: NDArray[Any]) -> NDArray[np.complex128]:
-        """What beams at ``offsets`` from a unit path receive of it, through ``taps``."""
+        """What beams at ``offsets`` from a unit path receive of it, through ``taps``.
+
+        At whole offsets k this is the paper's gamma_k, and with taps squared its gamma~_k.
+        """
         place = np.arange(self.antennas) - (self.antennas - 1) / 2
         phase = np.exp(2j * np.pi / self.grid * np.multiply.outer(offsets, place))
         return np.asarray(phase @ taps / self.antennas)
@@ -83,13 +121,17 @@ class BeamBasis:
         return self.response(self.taps**2, np.arange(self.count)).real
 
     def noise_gram(self, rows: NDArray[Any]) -> NDArray[np.float64]:
-        """U_l: the covariance of unit white noise on these rows."""
+        """U_l = B_l' V^H Lambda^2 V B_l: the covariance of unit white noise on these rows."""
         return np.asarray(self._noise_correlation[np.abs(rows[:, None] - rows)])
 
 
 def beam_basis(taps: NDArray[np.float64], fine_factor: int, spacing: float = 0.5) -> BeamBasis:
     """The beams that an array of this spacing, in wavelengths, can hear a path on."""
     return _cached_basis(np.asarray(taps, float).tobytes(), fine_factor, spacing)
+
+
+def visible_basis(layout: Layout, taps: NDArray[np.float64], fine_factor: int) -> BeamBasis:
+    return beam_basis(taps, fine_factor, layout.antenna_delay * layout.carrier_hz)
 
 
 @functools.lru_cache(maxsize=8)
@@ -100,7 +142,18 @@ def _cached_basis(window: bytes, fine_factor: int, spacing: float) -> BeamBasis:
     return BeamBasis(taps, grid, -(count // 2), count)
 
 
-def untile(beams: NDArray[np.float32]) -> NDArray[np.complex64]:
+def tile(beams: NDArray[np.complex64]) -> NDArray[np.float32]:
+    """(symbols, subcarriers, beams) as the kernels take them."""
+    symbols, subcarriers, count = beams.shape
+    tiled = buffers.empty((symbols, subcarriers // TILE, count, 2, TILE), np.float32)
+    by_tile = beams.reshape(symbols, -1, TILE, count).swapaxes(2, 3)
+    tiled[:, :, :, 0], tiled[:, :, :, 1] = by_tile.real, by_tile.imag
+    return tiled
+
+
+def untile(tiled: NDArray[np.float32]) -> NDArray[np.complex64]:
     """Tiled beams as (symbols, subcarriers, beams)."""
-    values = (beams[:, :, :, 0] + 1j * beams[:, :, :, 1]).swapaxes(2, 3)
-    return np.asarray(values.reshape(len(beams), -1, beams.shape[2]))
+    symbols, tiles, count = tiled.shape[:3]
+    beams = np.empty((symbols, tiles, TILE, count), np.complex64)
+    beams.real, beams.imag = tiled.transpose(3, 0, 1, 4, 2)
+    return beams.reshape(symbols, -1, count)

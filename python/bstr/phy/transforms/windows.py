@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from ..profile import SPEED_OF_LIGHT, Profile
+from ..profile import SPEED_OF_LIGHT, Profile, ReceiverSettings
 
 
 def window_taps(profile: Profile) -> NDArray[np.float64]:
@@ -80,8 +80,7 @@ def threshold_for_count(taps: NDArray[np.float64], fine_factor: int, count: int)
     return float(sizes[count - 1 : count + 1].mean()) if count < len(sizes) else 0.0
 
 
-def threshold_of(profile: Profile) -> float:
-    receiver = profile.receiver
+def threshold_of(receiver: ReceiverSettings, taps: NDArray[np.float64]) -> float:
     if not receiver.threshold_count:
         return receiver.threshold
-    return threshold_for_count(window_taps(profile), receiver.fine_factor, receiver.threshold_count)
+    return threshold_for_count(taps, receiver.fine_factor, receiver.threshold_count)

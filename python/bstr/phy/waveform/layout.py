@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ..profile import SPEED_OF_LIGHT, SUBCARRIER_SPACING_HZ, Profile
+from ..profile import SPEED_OF_LIGHT, Profile
 from .modes import Mode, ladder, only_mode
 
 WAVEFORM_FORMAT = 1
@@ -36,6 +36,10 @@ class Numerology:
     @property
     def frame_seconds(self) -> float:
         return self.symbols * self.symbol_seconds
+
+    def frequencies(self, subcarriers: int) -> NDArray[np.float64]:
+        """Each subcarrier's offset from the carrier in hertz, lowest first."""
+        return (np.arange(subcarriers) - subcarriers // 2) * self.spacing_hz
 
     @functools.cached_property
     def pilot_symbols(self) -> NDArray[np.intp]:
@@ -99,8 +103,7 @@ class Layout:
 
     @property
     def frequencies(self) -> NDArray[np.float64]:
-        """Each subcarrier's offset from the carrier in hertz, lowest first."""
-        return (np.arange(self.subcarriers) - self.subcarriers // 2) * self.numerology.spacing_hz
+        return self.numerology.frequencies(self.subcarriers)
 
     @property
     def bandwidth_hz(self) -> float:
@@ -136,11 +139,6 @@ class Layout:
     @property
     def payload_bytes(self) -> int:
         return self.mode.payload_bytes
-
-
-def subcarrier_frequencies(count: int) -> NDArray[np.float64]:
-    """Each subcarrier's offset from the carrier in hertz, lowest first."""
-    return (np.arange(count) - count // 2) * SUBCARRIER_SPACING_HZ
 
 
 def _numbered(modes: tuple[Mode, ...], number: int) -> Mode:

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ...phy.arrays import detect
 from ...phy.detection import complexity
-from ...phy.detection.detectors import detect
-from ...phy.frame import Frame
 from ...phy.profile import Profile
 from ...phy.profile_file import load_profile
-from ...phy.receiver import BeamTransform, SisoDetector, Window
+from ...phy.receiver import SisoDetector, apply_window, transform_beams
 from ...phy.transforms.windows import gamma, window_taps
-from ...phy.waveform.layout import SYMBOLS, layout_of
+from ...phy.values import ChannelState, Llrs, Prior, Spectrum
+from ...phy.waveform.layout import layout_of
 from ..channel.channel import Channel
 from ..channel.frequency_domain import FrameSpectrum, noise_variance
 from ..channel.settings import ChannelSettings, complex_normal, random_stream
@@ -38,7 +38,11 @@ def leakages() -> dict[str, np.ndarray]:
 
 
 def _frame(profile: Profile, seed: int, placement: str) -> tuple[np.ndarray, FrameSpectrum]:
-    shape = SYMBOLS, profile.waveform.subcarriers, profile.waveform.users
+    shape = (
+        layout_of(profile).numerology.symbols,
+        profile.waveform.subcarriers,
+        profile.waveform.users,
+    )
     sent = complex_normal(random_stream(seed, "symbols"), *shape)
     return sent, FrameSpectrum(Channel(profile, ChannelSettings(placement=placement), seed), sent)
 
@@ -54,26 +58,26 @@ def costs(profile: Profile, seed: int) -> dict[str, Any]:
     spectrum, microseconds, sizes = rendered.at(_SNR_DB), {}, {}
     prior = np.zeros((layout.code_length, layout.users * layout.codewords), np.int8)
     transform = profile.receiver.fine_factor * layout.antennas
-    beams = 2 * int(transform * layout.antenna_delay * layout.carrier_hz) + 1
+    visible = 2 * int(transform * layout.antenna_delay * layout.carrier_hz) + 1
     for name, passes in _PASSES.items():
         chosen = profile.replace(detector=name, **{} if name == "wbstr" else {"group_size": 4})
-        frame = Frame.from_spectrum(chosen, spectrum)
-        frame.use_true_channel(rendered.true_channel(), noise_variance(_SNR_DB))
-        stages, detector = (Window(chosen), BeamTransform(chosen)), SisoDetector(chosen)
-        began = time.process_time()
-        for stage in stages:
-            stage.process(frame)
-        for index in range(passes):
-            detector.process(frame, prior if index else None)
+        beams = transform_beams(chosen, apply_window(chosen, Spectrum.of(chosen, spectrum)))
+        state = ChannelState.known(beams, rendered.true_channel(), noise_variance(_SNR_DB))
+        detector, began = SisoDetector(chosen), time.process_time()
+        (llrs,) = detector.take(state)
+        assert isinstance(llrs, Llrs)
+        for _ in range(passes - 1):
+            detector.take_prior(Prior.answering(llrs, prior))
         microseconds[name] = (time.process_time() - began) / layout.elements * 1e6
-        assert frame.plan is not None
-        sizes[name] = frame.plan.sizes()
+        sizes[name] = llrs.context.detector.plan.sizes()
 
     leakage = np.abs(gamma(window_taps(profile), profile.receiver.fine_factor)[1:])
     measured = sizes["wbstr-grid"]  # the paper's beam sets, which all its receivers share
     means = {key: measured[key] for key in ("groups", "user_beams", "group_beams", "interferers")}
     taps = int(np.sum(leakage > 1e-3))
-    grouped = complexity.Sizes(layout.antennas, layout.users, transform, beams, taps=taps, **means)
+    grouped = complexity.Sizes(
+        layout.antennas, layout.users, transform, visible, taps=taps, **means
+    )
     alone = dataclasses.replace(grouped, groups=layout.users, group_beams=grouped.user_beams)
     operations = {
         "mmse": complexity.mmse(grouped, 3),

@@ -7,16 +7,23 @@ from typing import Any
 import numpy as np
 
 from ...phy import buffers
-from ...phy.detection import demapper
 from ...phy.detection.group_detector import GroupDetector
 from ...phy.detection.groups import Plan
-from ...phy.detection.plans import basis_for, taps_for
+from ...phy.detection.plans import basis_for
 from ...phy.estimation.noise import Noise
 from ...phy.profile import Profile
-from ...phy.receiver import BeamTransform, ChannelEstimator, Decoder, Demodulator, SisoDetector
+from ...phy.receiver import (
+    ChannelEstimator,
+    Decoder,
+    SisoDetector,
+    apply_window,
+    demodulate,
+    transform_beams,
+)
 from ...phy.sync.synchroniser import FrameSynchroniser
 from ...phy.transmitter import Transmitter
-from ...phy.waveform.layout import DATA_SYMBOLS, FRAME_SECONDS, layout_of
+from ...phy.values import Llrs, Prior
+from ...phy.waveform.layout import layout_of
 from ...phy.waveform.packets import random_packets
 from .. import ArrayStream, Channel, ChannelSettings, FrameSpectrum
 
@@ -48,7 +55,7 @@ class DetectorBench:
         grid = Transmitter(profile).grid(random_packets(layout, rng, 0))
         frame = FrameSpectrum(Channel(profile, ChannelSettings(condition=condition), 0), grid)
         a_symbol = 4 * layout.users * (layout.users + 3) * layout.subcarriers
-        self._symbols = DATA_SYMBOLS[: max(1, _MOST_STATISTICS // a_symbol)]
+        self._symbols = layout.numerology.data_symbols[: max(1, _MOST_STATISTICS // a_symbol)]
         self._spectrum, self._noise = frame.at(snr_db), Noise(10 ** (-snr_db / 10))
         self._channel = frame.true_channel().at_symbols(self._symbols)
         sent = grid[self._symbols].reshape(-1, layout.users).T
@@ -60,7 +67,7 @@ class DetectorBench:
     def measure(self, detector: str, seconds: float) -> dict[str, float]:
         """Beam transform, grouping, matrices and three passes over every user."""
         profile = self._profile.replace(detector=detector)
-        basis = basis_for(profile, taps_for(profile))
+        basis = basis_for(profile)
         out = buffers.empty(self._prior.shape, np.float32)
         everyone, plans = np.ones(self._layout.users, bool), list[Plan]()
 
@@ -137,23 +144,32 @@ def stage_milliseconds(
             yield from clock("frame_sync", sync.push, piece)
         yield from clock("frame_sync", sync.finish)
 
-    stages: dict[str, Any] = {
-        "ofdm_demodulator": Demodulator(profile),
-        "beam_transform": BeamTransform(profile),
-        "channel_estimator": ChannelEstimator(profile),
-    }
-    detector, decoder, counted = SisoDetector(profile), Decoder(profile), 0
-    for frame in found():
-        for name, stage in stages.items():
-            clock(name, stage.process, frame)
-        prior: demapper.Llrs | None = None
-        while not frame.decoded_by_iteration or prior is not None:
-            llr = clock("siso_detector", detector.process, frame, prior)
-            _, prior = clock("ldpc_decoder", decoder.process, frame, llr)
-        frame.release()
-        counted = frame.index
+    estimator, detector, decoder = (
+        ChannelEstimator(profile),
+        SisoDetector(profile),
+        Decoder(profile),
+    )
+    counted, symbols = 0, transmitter.layout.numerology.data_symbols
+    for capture in found():
+        spectrum = apply_window(profile, clock("ofdm_demodulator", demodulate, profile, capture))
+        state = clock("channel_estimator", estimator.process, transform_beams(profile, spectrum))
+        # The detector computes the beams when it needs them; timed alone, they are taken off it.
+        clock("beam_transform", state.beams.tiled, basis_for(profile), symbols)
+        messages = clock("siso_detector", detector.take, state)
+        while messages:
+            message = messages.pop(0)
+            if isinstance(message, Llrs):
+                messages += clock("ldpc_decoder", decoder.take, message)
+            elif isinstance(message, Prior):
+                messages += clock("siso_detector", detector.take_prior, message)
+        counted = capture.header.index
         if not counted:
             spent.clear()
+    if spent:
+        spent["siso_detector"] -= spent["beam_transform"]
     result = {name: 1e3 * seconds / max(counted, 1) for name, seconds in spent.items()}
     total = sum(result.values())
-    return result | {"total": total, "cores_for_real_time": total / (1e3 * FRAME_SECONDS)}
+    return result | {
+        "total": total,
+        "cores_for_real_time": total / (1e3 * layout_of(profile).numerology.frame_seconds),
+    }

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...phy.frame import Frame
+from ...phy.estimation.channel import PathChannel
 from ...phy.receiver import Receiver
 from ...phy.sync.synchroniser import FrameSynchroniser
 from ...phy.transmitter import Transmitter
+from ...phy.values import Capture, ChannelState, Prior, Result, Spectrum
 from ...phy.waveform.packets import Packets, random_packets
 from ..channel.channel import Channel
 from ..channel.frequency_domain import FrameSpectrum, noise_variance
@@ -19,6 +20,7 @@ from .bound import Bound
 from .sweep import BOUND, Curve, Sweep
 
 Point = tuple[float, str]  # SNR and detector
+_Truth = tuple[PathChannel, float]  # and the noise variance
 _ONES = np.array([value.bit_count() for value in range(256)], np.uint8)
 
 
@@ -46,11 +48,16 @@ class _Link:
         self._receiver = None if curve.detector == BOUND else Receiver(curve.profile)
         self.counts = Counts(0, [0] * self._iterations, [0] * self._iterations)
 
-    def receive(self, frame: Frame, sent: _Sent) -> None:
-        assert self._receiver is not None
-        outputs = []
-        self._receiver.process(
-            frame, on_iteration=lambda _, f: outputs.append(f.information.copy())
+    def receive(self, frame: Capture | Spectrum, sent: _Sent, truth: _Truth | None = None) -> None:
+        receiver, outputs = self._receiver, []
+        assert receiver is not None
+
+        def watch(message: object) -> None:
+            if isinstance(message, (Prior, Result)):
+                outputs.append(message.information)
+
+        receiver.process(
+            ChannelState.known(receiver.beams(frame), *truth) if truth else frame, watch
         )
         self.score(outputs, sent)
 
@@ -108,11 +115,9 @@ def _in_frequency(
                 continue
             if spectrum_db != snr_db:
                 spectrum, spectrum_db = rendered.at(snr_db), snr_db
-            frame = Frame.from_spectrum(link.curve.profile, spectrum)
-            frame.index = index
-            if link.curve.csi == "true":
-                frame.use_true_channel(rendered.true_channel(), noise_variance(snr_db))
-            link.receive(frame, sent)
+            told = link.curve.csi == "true"
+            truth = (rendered.true_channel(), noise_variance(snr_db)) if told else None
+            link.receive(Spectrum.of(link.curve.profile, spectrum, index), sent, truth)
     return counts
 
 
@@ -128,7 +133,7 @@ def _in_time(
         piece = next(pieces, None)
         for link, synchroniser, missing in searches:
             for frame in _found(synchroniser, piece):
-                place = (frame.start - channel.lead_in) / length
+                place = (frame.header.start - channel.lead_in) / length
                 if abs(place - round(place)) < 0.02 and round(place) in missing:
                     link.receive(frame, missing.pop(round(place)))
     for link, _, missing in searches:
@@ -136,7 +141,7 @@ def _in_time(
             link.score([], sent)
 
 
-def _found(synchroniser: FrameSynchroniser, piece: np.ndarray | None) -> Iterator[Frame]:
+def _found(synchroniser: FrameSynchroniser, piece: np.ndarray | None) -> Iterator[Capture]:
     if piece is None:
         yield from synchroniser.finish()
     while piece is not None and len(piece):

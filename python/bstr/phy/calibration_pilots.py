@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import InputError
-from ..frame import Frame
-from ..front_end import ChannelEstimator, Demodulator, needed
-from ..profile import Profile
-from ..waveform.layout import Layout, layout_of
-from .calibration import MOVED, Calibration, Measurement
-from .health import THOROUGH, read_antennas, tiles_for
-from .model import power_of
+from ..errors import InputError
+from .antennas.calibration import MOVED, Calibration, Measurement
+from .antennas.health import THOROUGH, read_antennas, tiles_for
+from .numerics import power_of
+from .profile import Profile
+from .receiver import ChannelEstimator, demodulate, transform_beams
+from .values import Capture
+from .waveform.layout import Layout, layout_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,25 +25,22 @@ class Sighting:
     cosine: NDArray[np.float64]  # (users,), NaN for a silent one
 
 
-def sightings(profile: Profile, frames: Iterable[Frame]) -> list[Sighting]:
+def sightings(profile: Profile, captures: Iterable[Capture]) -> list[Sighting]:
     """One for each frame in which a user is heard."""
-    demodulator, estimator, seen = Demodulator(profile), ChannelEstimator(profile), []
-    for frame in frames:
-        demodulator.process(frame)
-        estimator.process(frame)
-        layout, array, channel = frame.layout, frame.array, frame.channel
-        if array and channel and frame.active.any():
+    layout, estimator, seen = layout_of(profile), ChannelEstimator(profile), []
+    for capture in captures:
+        state = estimator.process(transform_beams(profile, demodulate(profile, capture)))
+        array, channel = state.array, state.channel
+        if array and state.active.any():
             calibration, variance, live = None, 0.0, ~array.holes
             if array.sparse:
-                corrected = needed(frame.demodulated, "OFDM demodulator")
-                tiles = tiles_for(layout, THOROUGH, frame.index)
-                reading = read_antennas(layout, corrected, None, channel, tiles)
+                tiles = tiles_for(layout, THOROUGH, state.header.index)
+                reading = read_antennas(layout, state.beams.spectrum.received, None, channel, tiles)
                 rest = reading.correction(live, 1.0)
                 found = array.found.then(rest) if array.found else rest
                 calibration = Calibration(found.gain * live, found.delay, found.true_bearings)
                 variance = float(np.mean(reading.variance[live]))
             seen.append(Sighting(calibration, variance, channel.main_cosine(layout.users)))
-        frame.release()
     return seen
 
 

@@ -1,0 +1,19 @@
+"""Small array functions that the whole project shares."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def phasor(turns: NDArray[Any]) -> NDArray[np.complex64]:
+    """exp(2j pi turns), several times faster than the complex exponential."""
+    angle = (turns - np.rint(turns)).astype(np.float32)
+    angle *= np.float32(2 * np.pi)
+    values = np.empty(angle.shape, np.complex64)
+    values.real, values.imag = np.cos(angle), np.sin(angle)
+    return values
+
+
+def power_of(values: NDArray[Any]) -> NDArray[Any]:
+    return np.asarray(values.real**2 + values.imag**2)

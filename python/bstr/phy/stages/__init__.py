@@ -1,0 +1,1 @@
+"""The receiver's stages, each from one value to the next. None calls another."""

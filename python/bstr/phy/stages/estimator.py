@@ -1,0 +1,54 @@
+"""The stage that remembers the channel and the array from frame to frame."""
+
+import dataclasses
+
+import numpy as np
+
+from ..antennas.report import describe
+from ..antennas.tracker import ArrayTracker
+from ..estimation.estimator import Estimate, estimate_channel
+from ..profile import ReceiverSettings
+from ..values import Beams, ChannelState, Header
+
+
+class ChannelTracker:
+    """Takes one stream's frames in order, and starts each from the paths of the one before."""
+
+    def __init__(self) -> None:
+        self._previous: Estimate | None = None
+        self._previous_start = 0
+        self._array = ArrayTracker()
+
+    def estimate(self, settings: ReceiverSettings, beams: Beams) -> ChannelState:
+        header, received, from_file = (
+            beams.header,
+            beams.spectrum.received,
+            beams.spectrum.calibration,
+        )
+        previous, shift = self._starting_point(header)
+        array = None
+        if settings.defences or settings.self_calibrate:
+            dead = from_file.dead if from_file else np.zeros(header.layout.antennas, bool)
+            clipping = list(header.notes.findings.get("clipping_antennas", []))
+            estimate, received, array = self._array.estimate(
+                settings, received, estimate_channel, previous, shift, dead, clipping
+            )
+        else:
+            estimate = estimate_channel(received, previous, shift)
+        self._previous, self._previous_start = estimate, header.start
+        notes = describe(header.notes, header.layout, array, from_file)
+        header, beams = (
+            dataclasses.replace(header, notes=notes),
+            beams.with_spectrum(received.spectrum),
+        )
+        return ChannelState(header, beams, estimate.channel, estimate.noise, estimate, array)
+
+    def _starting_point(self, header: Header) -> tuple[Estimate | None, float]:
+        """The last estimate if this frame keeps its beat, and how much its delays have grown."""
+        if self._previous is None:
+            return None, 0.0
+        numerology = header.layout.numerology
+        elapsed = (header.start - self._previous_start) / header.layout.sample_rate
+        on_grid = round(elapsed / numerology.frame_seconds) * numerology.frame_seconds
+        shift = on_grid * (1 + self._previous.drift) - elapsed
+        return (self._previous, shift) if abs(shift) <= numerology.prefix_seconds else (None, 0.0)

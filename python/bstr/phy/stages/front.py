@@ -1,0 +1,48 @@
+"""The stages that remember nothing: from a frame's samples to its beams."""
+
+import dataclasses
+
+import numpy as np
+
+from ..antennas.report import name_antennas
+from ..antennas.samples import clipping_antennas, remove_dc, some_samples
+from ..band.interference import demodulate_defended
+from ..profile import Profile
+from ..samples import Samples
+from ..transforms import ofdm
+from ..transforms.beams import visible_basis
+from ..transforms.windows import window_taps
+from ..values import Beams, Capture, Spectrum
+from .checks import check_value
+
+
+def demodulate(profile: Profile, capture: Capture) -> Spectrum:
+    """y (symbols, subcarriers, antennas), with the defences and the capture's calibration."""
+    check_value(profile, capture, Capture, "OFDM demodulator")
+    header, calibration = capture.header, capture.calibration
+    layout, notes = header.layout, header.notes
+    weights = calibration.weights(layout) if calibration else None
+    timing = header.start - capture.origin, header.offset_hz
+    if profile.receiver.defences:
+        work = Samples(capture.samples, capture.level)
+        some = some_samples(work.values, work.level)
+        notes = name_antennas(notes, "clipping", clipping_antennas(some))
+        notes = name_antennas(notes, "dc_offset", remove_dc(work, some))
+        result, notes = demodulate_defended(layout, work, *timing, weights, notes)
+    else:
+        result = ofdm.demodulate(layout, capture.samples, capture.level, *timing, weights)
+    header, taps = dataclasses.replace(header, notes=notes), np.ones(layout.antennas)
+    return Spectrum(header, result.spectrum, result.lost, taps, result.scale, calibration, capture)
+
+
+def apply_window(profile: Profile, spectrum: Spectrum) -> Spectrum:
+    """Lambda y, with the profile's window eta on the diagonal of Lambda (M, M)."""
+    check_value(profile, spectrum, Spectrum, "window")
+    return dataclasses.replace(spectrum, taps=spectrum.taps * window_taps(profile))
+
+
+def transform_beams(profile: Profile, spectrum: Spectrum) -> Beams:
+    """V^H Lambda y (symbols, subcarriers, beams), with Lambda = I if there was no window."""
+    check_value(profile, spectrum, Spectrum, "beam transform")
+    basis = visible_basis(spectrum.header.layout, spectrum.taps, profile.receiver.fine_factor)
+    return Beams(spectrum.header, spectrum, basis)

@@ -1,0 +1,129 @@
+"""The detector's passes over one frame of aligned stations."""
+
+import dataclasses
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..antennas.free_channel import FreeChannel, for_free_channel
+from ..antennas.holes import HoleFiller
+from ..codes.code import quantise
+from ..detection import demapper
+from ..detection.demapper import UNKNOWN_VARIANCE, Moments
+from ..detection.detectors import detector_named
+from ..detection.function_detector import FunctionDetector
+from ..detection.group_detector import GroupDetector
+from ..detection.plans import basis_for
+from ..estimation.estimator import reestimate_channel
+from ..profile import Profile
+from ..values import Beliefs, ChannelState, Llrs, Prior
+from ..values.turbo import new_loop
+
+_CONSTELLATION_POINTS = 256
+
+
+class JointPasses:
+    """Keeps what one pass can hand to the next: the beams, the plan and the latest beliefs."""
+
+    def __init__(self, profile: Profile, state: ChannelState) -> None:
+        self._profile, self._state, self._layout = profile, state, state.header.layout
+        self._kind = detector_named(profile.receiver.detector)
+        self._free = isinstance(state.channel, FreeChannel)
+        name = profile.receiver.detector
+        if self._free and not self._kind.function:
+            self._profile, name = for_free_channel(profile.replace(detector="mmse")), "mmse"
+        self._report = dataclasses.replace(state.report(), detector=name)
+        self._loop, self._beams, self._channel = new_loop(), state.beams, state.channel
+        self._tiled: NDArray[np.float32] | None = None
+        self._filler: HoleFiller | None = None
+        self.detector: GroupDetector | FunctionDetector | None = None
+        self._extrinsic = demapper.new_moments(self._layout)
+        self._detected = np.zeros(self._layout.users, bool)  # whose rows of it are filled
+
+    def run(self, prior: Prior | None, give_beliefs: bool) -> list[Beliefs | Llrs]:
+        layout, header, wanted = self._layout, self._state.header, self._state.active
+        sent, iteration, llrs, moments = np.repeat(wanted, layout.codewords), 1, None, None
+        if prior is not None:
+            wanted &= ~prior.delivered.reshape(layout.users, -1).all(axis=1)
+            llrs = prior.values if prior.values.dtype == np.int8 else quantise(prior.values)
+            moments = demapper.soft_map(layout, llrs, np.arange(layout.users))
+            iteration = prior.iteration + 1
+        self._fill_holes(moments)
+        if moments is not None and self._profile.receiver.reestimate:
+            self._reestimate(moments)
+        extrinsic = self._detect(moments, wanted)
+        if self._filler:
+            self._filler.discount(extrinsic, wanted)
+        self._detected |= wanted
+        self._keep_constellation(wanted)
+        values = demapper.soft_demap(layout, extrinsic, llrs, np.flatnonzero(wanted))
+        message = Llrs(
+            header, values, self._loop, iteration, self, sent, self._report, self._kind.one_pass
+        )
+        return [self._beliefs(iteration), message] if give_beliefs else [message]
+
+    def _detect(self, prior: Moments | None, wanted: NDArray[np.bool_]) -> Moments:
+        """Takes the users that the detector has no beams for out of ``wanted``."""
+        self.detector = self.detector or self._prepare()
+        self.detector.detect(prior, self._extrinsic, wanted)
+        if isinstance(self.detector, GroupDetector):
+            wanted &= np.isin(np.arange(len(wanted)), list(self.detector.plan.beam_sets))
+        return self._extrinsic
+
+    def _prepare(self) -> GroupDetector | FunctionDetector:
+        profile, beams, symbols = self._profile, self._beams, self._layout.numerology.data_symbols
+        channel, noise = self._channel.at_symbols(symbols), self._state.noise
+        if self._kind.function:
+            return FunctionDetector(profile, beams.spectrum.unwindowed, symbols, channel, noise)
+        basis = basis_for(profile, beams.basis.taps)
+        if self._tiled is None:
+            self._tiled = beams.tiled(basis, symbols)
+        detector = GroupDetector(profile, basis, self._tiled, channel, noise)
+        if not self._free:
+            cosines, step = list(self._report.user_cosines), basis.step(self._layout)
+            for user, rows in detector.plan.beam_sets.items():
+                cosines[user] = (rows + basis.first) * step
+            self._report = dataclasses.replace(self._report, user_cosines=cosines)
+        return detector
+
+    def _reestimate(self, moments: Moments) -> None:
+        if self._state.estimate and not self._free:
+            old, received = self._channel, self._beams.spectrum.received
+            self._channel = reestimate_channel(received, old, self._state.noise, moments)
+            if self._channel is not old:
+                self.detector = None
+
+    def _fill_holes(self, moments: Moments | None) -> None:
+        array = self._state.array
+        if not (array and array.sparse and array.holes.any() and len(self._channel.user)):
+            return
+
+        def detect(wanted: NDArray[np.bool_]) -> Moments:
+            self.detector = self._tiled = None
+            return self._detect(None, wanted)
+
+        if self._filler is None:
+            spectrum, holes = self._beams.spectrum.unwindowed, np.flatnonzero(array.holes)
+            self._filler = HoleFiller(self._layout, spectrum, holes)
+            self._beams = self._beams.with_spectrum(self._filler.spectrum)
+            self._filler.start(self._channel, self._state.noise.variance, detect)
+        elif moments is not None:
+            self._filler.update(self._channel, moments)
+        self.detector = self._tiled = None
+
+    def _keep_constellation(self, wanted: NDArray[np.bool_]) -> None:
+        earlier = self._report.constellations
+        starts = np.linspace(0, self._layout.elements - 8, _CONSTELLATION_POINTS // 8).astype(int)
+        some = self._extrinsic.take((starts[:, None] + np.arange(8)).ravel(), axis=2)[wanted]
+        blank = np.full((len(wanted), _CONSTELLATION_POINTS), np.nan, np.complex64)
+        points = earlier[-1].copy() if earlier else blank
+        points[wanted] = some[:, 0] + 1j * some[:, 1]
+        self._report = dataclasses.replace(self._report, constellations=[*earlier, points])
+
+    def _beliefs(self, iteration: int) -> Beliefs:
+        layout, known = self._layout, self._detected
+        shape = len(layout.numerology.data_symbols), layout.subcarriers, layout.users
+        mean, variance = np.zeros(shape, np.complex64), np.full(shape, UNKNOWN_VARIANCE, np.float32)
+        planes = self._extrinsic[known].transpose(1, 2, 0).reshape(3, *shape[:2], known.sum())
+        mean.real[..., known], mean.imag[..., known], variance[..., known] = planes
+        return Beliefs(self._state.header, mean, variance, iteration)
