@@ -46,7 +46,7 @@ def test_it_compiles(compiled, example):
     assert "bstr." in script.read_text()
 
 
-@pytest.mark.parametrize("name", sorted(set(bstr.__all__) - {"InputError", "load_profile"}))
+@pytest.mark.parametrize("name", bstr._BLOCKS)
 def test_each_block_has_a_documented_and_validated_definition(name):
     definition = yaml.safe_load((ROOT / "grc" / f"bstr_{name}.block.yml").read_text())
     assert definition["id"] == f"bstr_{name}" and definition["category"].startswith("[BSTR]")

@@ -1,66 +1,81 @@
 """The soft-output LDPC decoder as a block, where the turbo loop closes and a frame ends."""
 
+import weakref
 from typing import Any
 
 import pmt
 
+from ..phy import values
 from ..phy.receiver import Decoder
-from ._runtime import ProfileSource, Result, packet_messages
-from ._runtime.messages import Shelf, llr_of
-from ._runtime.stage import LoopStage
-from ._runtime.store import Outlet, Ticket
-from ._runtime.wiring import connected, downstream
+from ..phy.waveform.layout import layout_of
+from ._runtime.messages import Result, Shelf, packet_messages
+from ._runtime.ports import Ticket, changed
+from ._runtime.stage import ProfileSource, Stage
+from ._runtime.wiring import connected
 
 _PACKETS, _REPORT = pmt.intern("packets"), pmt.intern("report")
 
 
-class ldpc_decoder(LoopStage):
-    """Extrinsic LLRs on ``in``; a-priori LLRs on ``prior``, then ``packets`` and ``report``.
+class ldpc_decoder(Stage):
+    """LLRs on ``in``; a-priori LLRs on ``prior``, then ``bits``, ``packets`` and ``report``.
 
-    ``iterations`` counts passes of the turbo loop, and is 1 if ``prior`` is not connected.
+    ``iterations`` counts passes of the turbo loop, and is 1 if ``prior`` leads to no detector.
     ``decoder`` is min-sum or sum-product. 0 and "" are as in the profile.
     """
 
-    _follows, _make = ("siso_detector",), Decoder
+    _holds_samples, _gives_results = False, True
 
     def __init__(self, profile: ProfileSource, iterations: int = 0, decoder: str = "") -> None:
-        super().__init__("ldpc_decoder", profile, "prior", iterations=iterations, decoder=decoder)
-        self._shelf = Shelf()
-        self._finished: dict[int, tuple[Ticket, Result]] = {}
-        self._next_serial = 0
+        super().__init__("ldpc_decoder", profile, iterations=iterations, decoder=decoder)
+        self._decoder, self._shelf = Decoder(self._profile), Shelf()
+        self._finished: weakref.WeakSet[Ticket] = weakref.WeakSet()
+        self._dropped = 0  # since the last result
+        self._input("in", values.Llrs, self._take, ("siso_detector.extrinsic",))
+        self._prior, self._bits = self._output("prior"), self._output("bits")
         for port in (_PACKETS, _REPORT):
             self.message_port_register_out(port)
 
-    def _outlets(self) -> list[Outlet]:
-        return [
-            Outlet(block, port, allowance)
-            for output, allowance in ((_PACKETS, self._shape[1]), (_REPORT, 1))
-            for block, port in downstream(self, output)
-        ]
+    def set_iterations(self, iterations: int) -> None:
+        self._set(iterations=iterations)
 
-    def _process(self, ticket: Ticket, message: Any) -> None:
-        frame, llr = ticket.frame, llr_of(message, self._shape)
-        _, prior = self._stage_for(ticket).process(
-            frame, llr, feedback=connected(self, self._output)
-        )
-        if prior is not None:
-            self._send(ticket, prior)
+    def set_decoder(self, decoder: str) -> None:
+        self._set(decoder=decoder)
+
+    def _burst(self, port: str) -> int | None:
+        layout = layout_of(self._given)
+        return {"packets": layout.users * layout.most_codewords, "report": 1}.get(port)
+
+    def _take(self, llrs: values.Llrs) -> None:
+        if llrs.header.tag in self._finished:  # another decoder keeps the detector going
             return
-        result = Result(
-            frame.report(), frame.packets(), ticket.stream, ticket.arrived, ticket.dropped_before
-        )
-        frame.release()
-        # A clean frame can overtake one that needs more iterations.
-        self._finished[ticket.serial] = ticket, result
-        while self._next_serial in self._finished:
-            self._deliver(*self._finished.pop(self._next_serial))
-            self._next_serial += 1
+        self._decoder.profile, self._unflushed = self._profile, True
+        feedback = bool(self._prior.routes) or (self._prior.connected and llrs.last)
+        self._send(self._decoder.take(llrs, feedback))
 
-    def _deliver(self, ticket: Ticket, result: Result) -> None:
-        report = result.report
+    def _flush(self) -> None:
+        self._send(self._decoder.finish())
+
+    def _send(self, messages: list[Any]) -> None:
+        for message in messages:
+            if isinstance(message, values.Prior):
+                self._prior.send(message)
+                continue
+            ticket = message.header.tag
+            self._dropped += ticket.dropped_before
+            if isinstance(message, values.Result):
+                self._deliver(message, ticket)
+            self._finished.add(ticket)
+            with changed:
+                self._owed.discard(ticket)
+
+    def _deliver(self, frame: values.Result, ticket: Ticket) -> None:
+        report, stream = frame.report, ticket.stream
+        dropped, self._dropped = self._dropped, 0
+        self._bits.send(frame)
         if connected(self, _PACKETS):
-            for message in packet_messages(result.packets, report.index, report.snr_db):
+            for message in packet_messages(frame.packets, report.index, report.snr_db):
                 self.message_port_pub(_PACKETS, message)
         if connected(self, _REPORT):
+            profile = stream.profile_at(self) if stream else self._profile
+            result = Result(report, frame.packets, profile, stream, ticket.arrived, dropped)
             self.message_port_pub(_REPORT, self._shelf.message(result))
-        ticket.stream.acknowledge(ticket)

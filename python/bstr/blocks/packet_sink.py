@@ -10,7 +10,7 @@ from ..phy.waveform.layout import layout_of
 from ..results.directory import Results
 from ._runtime import Result, guarded, run_of
 from ._runtime.result_sink import ResultSink, outcome_of
-from ._runtime.store import Stream
+from ._runtime.stream import Stream
 
 
 @guarded
@@ -28,7 +28,7 @@ class packet_sink(ResultSink):
         self._results = Results(
             directory, self._profile, force, "Existing Output: Replace (force=True)"
         )
-        self._stream: Stream | None = None
+        self._latest: Result | None = None
         self._started = self._open = False
 
     def start(self) -> bool:
@@ -40,12 +40,11 @@ class packet_sink(ResultSink):
         return True
 
     def _take(self, result: Result) -> None:
-        if self._stream is None:
-            if layout_of(result.stream.profile) != layout_of(self._profile):
-                raise InputError("packet_sink has another profile than its receiver; give the same")
-            self._stream = result.stream
-        if result.stream is not self._stream:
+        if layout_of(result.profile) != layout_of(self._profile):
+            raise InputError("packet_sink has another profile than its receiver; give the same")
+        if self._latest is not None and result.stream is not self._latest.stream:
             raise InputError("two receivers share one packet_sink; give each its own")
+        self._latest = result
         latency = time.monotonic() - result.arrived
         self._results.add(result.report, result.packets, result.dropped_before, latency)
 
@@ -54,10 +53,11 @@ class packet_sink(ResultSink):
         if run is not None and self._open:
             self._open = False
             # With no frame received, the receiver can only be found among the graph's blocks.
-            streams = [vars(block).get("stream") for block in run.blocks]
-            streams = [stream for stream in streams if isinstance(stream, Stream)]
-            stream = self._stream or (streams[0] if len(streams) == 1 else None)
-            report = self._results.close(outcome_of(run, stream, self._profile))
+            streams = [block for block in run.blocks if isinstance(block, Stream)]
+            only, latest = streams[0] if len(streams) == 1 else None, self._latest
+            outcome = outcome_of(run, latest.stream if latest else only, self._profile)
+            outcome.profile = latest.profile if latest else outcome.profile
+            report = self._results.close(outcome)
             for warning in report["warnings"]:
                 self.logger.warn(warning)  # noqa: G010
         return True

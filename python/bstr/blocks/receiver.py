@@ -6,7 +6,7 @@ from pathlib import Path
 from gnuradio import gr
 
 from ..phy.profile_file import load_profile
-from ._runtime import ProfileSource, chosen
+from ._runtime import ProfileSource
 from .apply_calibration import apply_calibration
 from .beam_transform import beam_transform
 from .channel_estimator import channel_estimator
@@ -34,19 +34,20 @@ class receiver(gr.hier_block2):
         calibration: str | Path = "",
         live: bool = False,
     ) -> None:
-        settings = chosen(detector=detector, iterations=iterations, window=window, decoder=decoder)
-        profile = load_profile(profile).replace(**settings)
+        profile = load_profile(profile)
         item_bytes = gr.sizeof_gr_complex * profile.array.antennas
         gr.hier_block2.__init__(
             self, "receiver", gr.io_signature(1, 1, item_bytes), gr.io_signature(0, 0, 0)
         )
         self._sync = frame_sync(profile, live)
-        self._detector, self._decoder = siso_detector(profile), ldpc_decoder(profile)
+        self._window = window_block(profile, window)
+        self._detector = siso_detector(profile, detector)
+        self._decoder = ldpc_decoder(profile, iterations, decoder)
         self._chain = [
             self._sync,
             *([apply_calibration(profile, calibration)] if calibration else []),
             ofdm_demodulator(profile),
-            window_block(profile),
+            self._window,
             beam_transform(profile),
             channel_estimator(profile),
             self._detector,
@@ -63,3 +64,15 @@ class receiver(gr.hier_block2):
     @property
     def dropped_frames(self) -> int:
         return self._sync.dropped_frames
+
+    def set_detector(self, detector: str) -> None:
+        self._detector.set_detector(detector)
+
+    def set_iterations(self, iterations: int) -> None:
+        self._decoder.set_iterations(iterations)
+
+    def set_window(self, window: str) -> None:
+        self._window.set_window(window)
+
+    def set_decoder(self, decoder: str) -> None:
+        self._decoder.set_decoder(decoder)

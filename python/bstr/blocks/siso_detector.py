@@ -2,31 +2,55 @@
 
 from typing import Any
 
-import pmt
+from numpy.typing import NDArray
 
 from ..phy.detection.detectors import check_detector
 from ..phy.receiver import SisoDetector
-from ._runtime import ProfileSource
-from ._runtime.messages import llr_of
-from ._runtime.stage import LoopStage
-from ._runtime.store import Ticket
+from ..phy.values import Beliefs, ChannelState, Llrs, Prior, Value
+from ._runtime.stage import ProfileSource, Stage
 
 
-class siso_detector(LoopStage):
-    """Frames on ``in`` and a-priori LLRs on ``prior``; extrinsic LLRs on ``extrinsic``.
+class siso_detector(Stage):
+    """Beams and paths on ``in``, a-priori LLRs on ``prior``; ``extrinsic`` LLRs and ``symbols``.
 
     ``detector`` is a built-in or registered name; "" is as in the profile.
     """
 
-    _follows, _make = ("channel_estimator",), SisoDetector
+    _holds_samples = False
 
     def __init__(self, profile: ProfileSource, detector: str = "") -> None:
-        super().__init__("siso_detector", profile, "extrinsic", detector=detector)
-        check_detector(detector or self._profile.receiver.detector)
-        self._listen(pmt.intern("prior"), ("ldpc_decoder",), self._process)
+        super().__init__("siso_detector", profile, detector=detector)
+        self._detector = SisoDetector(self._profile)
+        self._extrinsic, self._symbols = self._output("extrinsic"), self._output("symbols")
+        self._input("in", ChannelState, self._take, ("channel_estimator.out",))
+        self._input(
+            "prior", None, self._take_prior, ("ldpc_decoder.prior",), ("siso_detector.extrinsic",)
+        )
 
-    def _process(self, ticket: Ticket, message: Any) -> None:
-        prior = llr_of(message, self._shape) if ticket.iteration else None
-        llr = self._stage_for(ticket).process(ticket.frame, prior)
-        ticket.iteration += 1
-        self._send(ticket, llr)
+    def set_detector(self, detector: str) -> None:
+        """From the next frame on."""
+        check_detector(detector or self._given.receiver.detector)
+        self._set(detector=detector)
+
+    def _take(self, state: ChannelState) -> None:
+        self._detector.profile, self._unflushed = self._profile, True
+        self._detector.give_beliefs = self._symbols.connected
+        self._detector.feedback = self._has_feedback()
+        self._send(self._detector.take(state))
+
+    def _has_feedback(self) -> bool:
+        answers = [route.inlet for route in self._extrinsic.routes]
+        return self._inlets["prior"] in answers + (self._network.inlets if self._network else [])
+
+    def _take_prior(self, prior: Prior) -> None:
+        self._send(self._detector.take_prior(prior))
+
+    def _flush(self) -> None:
+        self._send(self._detector.finish())
+
+    def _answer(self, llrs: Llrs, data: NDArray[Any]) -> Value:
+        return Prior.answering(llrs, data)
+
+    def _send(self, values: list[Any]) -> None:
+        for value in values:
+            (self._symbols if isinstance(value, Beliefs) else self._extrinsic).send(value)

@@ -11,7 +11,7 @@ from ...results.directory import Outcome
 from .guard import cpu_seconds, guarded
 from .messages import Result, result_of
 from .run import Run, describe
-from .store import Stream
+from .stream import Stream
 
 
 @guarded
@@ -33,10 +33,9 @@ def outcome_of(run: Run, stream: Stream | None, profile: Profile) -> Outcome:
     outcome.cpu_seconds = time.process_time() - run.began_cpu
     stages = outcome.stage_cpu_seconds
     for block in run.blocks:
-        if block.name() != "frame_sender":
-            stages[block.name()] = stages.get(block.name(), 0.0) + cpu_seconds(block)
+        stages[block.name()] = stages.get(block.name(), 0.0) + cpu_seconds(block)
     if stream is not None:
-        outcome.profile, outcome.problems = stream.profile, list(stream.problems)
+        outcome.profile, outcome.problems = stream.profile_at(), stream.problems()
         outcome.samples, outcome.dropped = stream.samples, stream.dropped
-        outcome.unfinished = stream.admitted - stream.acknowledged
+        outcome.unfinished = stream.in_flight()
     return outcome

@@ -1,34 +1,23 @@
-"""What the receiver's message blocks share: settings, the order of stages, frames by ticket."""
+"""A stage of the receiver as a block: PDU to value, one call of phy, value to PDU."""
 
-import contextlib
-import dataclasses
+import itertools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pmt
-from gnuradio import gr
+from numpy.typing import NDArray
 
+from ..._pdu import in_shape, parts_of, to_python
 from ...errors import InputError
-from ...phy.profile import SECTIONS, Profile
+from ...phy.profile import Profile
 from ...phy.profile_file import load_profile
-from ...phy.waveform.layout import layout_of
-from .guard import guarded
-from .messages import frame_message, llr_message, number_in
-from .store import Ticket, ticket_of
-from .wiring import downstream
+from ...phy.values import Value
+from .node import Node
+from .ports import Inlet, Parcel, Ticket, changed
 
 ProfileSource = str | Path | Profile
-IN, OUT = pmt.intern("in"), pmt.intern("out")
-ORDER = (
-    "apply_calibration",
-    "ofdm_demodulator",
-    "window",
-    "beam_transform",
-    "channel_estimator",
-    "siso_detector",
-    "ldpc_decoder",
-)
+_FRAMING = ("ticket", "shape", "axes", "users")
 
 
 def chosen(**settings: Any) -> dict[str, Any]:
@@ -36,116 +25,111 @@ def chosen(**settings: Any) -> dict[str, Any]:
     return {name: value for name, value in settings.items() if value}
 
 
-@guarded
-class Stage(gr.basic_block):
-    """A block that passes frames through one stage object of phy."""
-
-    _follows: tuple[str, ...] = ()
-    _make: Callable[[Profile], Any]
+class Stage(Node):
+    _holds_samples = True  # frames are at their largest until the estimator lets the samples go
+    _gives_results = False
 
     def __init__(self, name: str, profile: ProfileSource, **settings: Any) -> None:
-        gr.basic_block.__init__(self, name, None, None)
-        self._name, self._profile, self._settings = name, load_profile(profile), chosen(**settings)
-        self._profile.replace(**self._settings)  # refuses a bad value before the graph starts
-        self._stage: Any = None
-        self._listen(IN, self._follows, self._process)
+        super().__init__(name)
+        self._given = load_profile(profile)
+        self._settings: dict[str, Any] = {}
+        self._own_frames = itertools.count()
+        self._set(**settings)
 
-    def _listen(
-        self, port: Any, senders: tuple[str, ...], process: Callable[[Ticket, Any], None]
+    def _set(self, **settings: Any) -> None:
+        """Takes effect with the next message. A bad value is refused, and changes nothing."""
+        merged = self._settings | settings
+        self._profile, self._settings = self._given.replace(**chosen(**merged)), merged
+
+    def _choices(self) -> dict[str, Any]:
+        """The settings that are this block's to make, as they stand."""
+        return {name: getattr(self._profile.receiver, name) for name in self._settings}
+
+    def _input(
+        self,
+        name: str,
+        kind: type[Value] | None,
+        process: Callable[[Any], None],
+        follows: tuple[str, ...],
+        answers: tuple[str, ...] = (),
     ) -> None:
-        def handle(message: Any) -> None:
-            ticket = ticket_of(number_in(message, "ticket"))
-            if ticket is None:  # its graph was stopped
-                return
-            if ticket.holder not in senders:
-                raise InputError(
-                    f"port {port} of {self._name} got a frame from {ticket.holder}; "
-                    f"connect it to {senders[0]} alone"
-                )
-            with ticket.stream.working():
-                ticket.holder, lent, ticket.lent = self._name, ticket.lent, None
-                process(ticket, message)
-                if lent is not None:  # phy's stages keep no reference to the LLRs that they get
-                    ticket.stream.spare_vectors.append(lent)
+        inlet = self._inlets[name] = Inlet(self, pmt.intern(name), kind, process, follows, answers)
+        self.message_port_register_in(inlet.port)
+        self.set_msg_handler(inlet.port, lambda message: self._handle(inlet, message))
 
-        self.message_port_register_in(port)
-        self.set_msg_handler(port, handle)
+    def _handle(self, inlet: Inlet, message: Any) -> None:
+        try:
+            inlet.process(self._receive(inlet, message))
+        finally:
+            self._end_step()
 
-    def _stage_for(self, ticket: Ticket) -> Any:
-        # Made here, from the settings of the whole chain, in the thread that will use it.
-        if self._stage is None:
-            self._stage = type(self)._make(ticket.stream.profile)
-        return self._stage
+    def _receive(self, inlet: Inlet, message: Any) -> Value:
+        try:
+            entries, flat = parts_of(message)
+            with changed:
+                parcel = inlet.claim(to_python(entries["ticket"]) if "ticket" in entries else None)
+                self._working.append(parcel.ticket if parcel else None)
+            if parcel is None:
+                self._watch()
+                return self._own(inlet, entries, flat)
+            if parcel.sender in inlet.follows + inlet.answers:
+                return self._passed_on(parcel, entries, flat)
+        except InputError as error:
+            raise InputError(f"port {inlet.port} of {self.name()}: {error}") from error
+        sender, wanted = (name.partition(".")[0] for name in (parcel.sender, inlet.follows[0]))
+        raise InputError(
+            f"port {inlet.port} of {self.name()} got a frame from {sender}; connect it to {wanted}"
+        )
 
-    def _process(self, ticket: Ticket, message: Any) -> None:
+    def _passed_on(self, parcel: Parcel, entries: dict[str, Any], flat: NDArray[Any]) -> Value:
+        """Our own value, with what a block in between has changed."""
+        value, sent = parcel.value, parcel.metadata
+        if sent is None:
+            return value
+        parcel.ticket.extra |= {key: item for key, item in entries.items() if key not in sent}
+        differing = [key for key in sent if key in entries and not _same(sent[key], entries[key])]
+        altered = {key: to_python(entries[key]) for key in differing}
+        data = in_shape(flat, altered)
+        if not parcel.awaited:
+            return self._answer(value, data if data.size else value.data)
+        value = value.with_metadata(altered)
+        return value.with_data(data) if data.size else value
+
+    def _answer(self, value: Any, data: NDArray[Any]) -> Value:
+        """What a user's block means by ``data`` in reply to ``value``."""
         raise NotImplementedError
 
-
-class LoopStage(Stage):
-    """A stage of the turbo loop, with LLRs in and out."""
-
-    def __init__(self, name: str, profile: ProfileSource, output: str, **settings: Any) -> None:
-        super().__init__(name, profile, **settings)
-        layout = layout_of(self._profile)
-        self._shape = layout.code_length, layout.users * layout.codewords
-        self._output = pmt.intern(output)
-        self._private: bool | None = None
-        self.message_port_register_out(self._output)
-
-    def _send(self, ticket: Ticket, llr: Any) -> None:
-        # A new PMT vector costs ten times the copy into it. One can be used again only if no
-        # other block, which might keep the message, ever sees it.
-        if self._private is None:
-            nearest = [block for block, _ in downstream(self, self._output)[:1]]
-            alone = pmt.length(self.message_subscribers(self._output)) == 1
-            self._private = alone and any(isinstance(block, Stage) for block in nearest)
-        vector = None
-        if self._private:
-            with contextlib.suppress(IndexError):
-                vector = ticket.stream.spare_vectors.pop()
-        message = llr_message(ticket.number, ticket.frame.index, ticket.iteration, llr, vector)
-        ticket.lent = pmt.cdr(message) if self._private else None
-        self.message_port_pub(self._output, message)
+    def _own(self, inlet: Inlet, entries: dict[str, Any], flat: NDArray[Any]) -> Value:
+        """A value from a PDU that the user made, or kept from another run."""
+        if not flat.size or inlet.kind is None:
+            what = "is empty" if inlet.kind else "answers no frame"
+            raise InputError(f"the PDU {what}, and nothing with its ticket is on its way here")
+        metadata = {"frame": next(self._own_frames)}
+        metadata |= {key: to_python(item) for key, item in entries.items()}
+        data, axes = in_shape(flat, metadata), metadata.get("axes")
+        if data.ndim > 1 and isinstance(axes, (tuple, list)) and tuple(axes) != inlet.kind.axes:
+            theirs, ours = (", ".join(map(str, names)) for names in (axes, inlet.kind.axes))
+            raise InputError(f"the axes are ({theirs}); give ({ours})")
+        value = inlet.kind.from_data(self._profile, data, metadata)
+        known = {*_FRAMING, *value.metadata()}
+        extra = {key: item for key, item in entries.items() if key not in known}
+        return value.with_header(tag=Ticket(extra=extra))
 
 
-class FrameStage(Stage):
-    """A stage with frames in and frames out."""
+def _same(one: Any, other: Any) -> bool:
+    return bool(pmt.eq(one, other) or pmt.equal(one, other))
+
+
+class Step(Stage):
+    """A stage with one value in and one value out."""
+
+    _takes: type[Value]
+    _follows: tuple[str, ...]
 
     def __init__(self, name: str, profile: ProfileSource, **settings: Any) -> None:
         super().__init__(name, profile, **settings)
-        self.message_port_register_out(OUT)
+        out, follows = self._output("out"), tuple(f"{name}.out" for name in self._follows)
+        self._input("in", self._takes, lambda value: out.send(self._process(value)), follows)
 
-    def _process(self, ticket: Ticket, message: Any) -> None:
-        self._stage_for(ticket).process(ticket.frame)
-        self.message_port_pub(OUT, frame_message(ticket.number, ticket.frame.index))
-
-
-def survey(block: Any, profile: Profile) -> tuple[Profile, dict[str, Stage]]:
-    """Checks the chain behind ``block``; returns the profile with every stage's choices in it."""
-    stages: dict[str, Stage] = {}
-    for stage, _ in downstream(block, OUT):
-        if isinstance(stage, Stage) and stages.setdefault(stage._name, stage) is not stage:
-            raise InputError(
-                f"two {stage._name} blocks share one frame_sync, and stages change a frame in "
-                "place; to compare, give each chain its own frame_sync"
-            )
-    for name in ORDER[1:]:
-        if name not in stages:
-            chain = " -> ".join(("frame_sync", *ORDER[1:]))
-            raise InputError(f"frames never reach a {name} block; connect {chain}")
-    settings: dict[str, Any] = {}
-    for stage in stages.values():
-        _check_same(profile, stage)
-        settings |= stage._settings
-    return profile.replace(**settings), stages
-
-
-def _check_same(profile: Profile, stage: Stage) -> None:
-    for section in SECTIONS:
-        theirs = dataclasses.asdict(getattr(stage._profile, section))
-        for key, value in dataclasses.asdict(getattr(profile, section)).items():
-            if theirs[key] != value:
-                raise InputError(
-                    f"{section}.{key} is {value!r} in frame_sync but {theirs[key]!r} in "
-                    f"{stage._name}; give every block the same profile"
-                )
+    def _process(self, value: Any) -> Value:
+        raise NotImplementedError

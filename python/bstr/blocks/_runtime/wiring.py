@@ -51,20 +51,22 @@ def connected(block: Any, port: Any) -> bool:
     return not pmt.is_null(block.message_subscribers(port))
 
 
-def downstream(block: Any, port: Any) -> list[tuple[Any, Any]]:
-    """Each (block, input port) that messages from ``port`` can reach, nearest first."""
+def subscribers(block: Any, port: Any) -> list[tuple[Any, Any]]:
+    """Each (block, input port) that an output is connected to; None for a block not known."""
     alive = (reference() for reference in _known.valuerefs())
     by_name = {known.alias(): known for known in alive if known is not None}
-    found: dict[tuple[str, str], tuple[Any, Any]] = {}
-    outputs = [(block, port)]
-    for source, output in outputs:
-        subscribers = source.message_subscribers(output)
-        while pmt.is_pair(subscribers):
-            entry, subscribers = pmt.car(subscribers), pmt.cdr(subscribers)
-            key = str(pmt.car(entry)), str(pmt.cdr(entry))
-            target = by_name.get(key[0])
-            if target is not None and key not in found:
-                found[key] = target, pmt.cdr(entry)
-                ports = target.message_ports_out()
-                outputs += [(target, pmt.vector_ref(ports, i)) for i in range(pmt.length(ports))]
-    return list(found.values())
+    found, rest = [], block.message_subscribers(port)
+    while pmt.is_pair(rest):
+        entry, rest = pmt.car(rest), pmt.cdr(rest)
+        found.append((by_name.get(str(pmt.car(entry))), pmt.cdr(entry)))
+    return found[::-1]
+
+
+def output_ports(block: Any) -> list[Any]:
+    ports = block.message_ports_out()
+    return [pmt.vector_ref(ports, index) for index in range(pmt.length(ports))]
+
+
+def discard_messages(block: Any, port: Any) -> None:
+    for _ in range(block.nmsgs(port)):
+        block.delete_head_nowait(port)

@@ -13,6 +13,7 @@ class SisoDetector:
     def __init__(self, profile: Profile, give_beliefs: bool = False) -> None:
         check_detector(profile.receiver.detector)
         self.profile, self.give_beliefs = profile, give_beliefs
+        self.feedback = True  # whether a prior can come back
 
     def take(self, state: ChannelState) -> list[Beliefs | Llrs]:
         """The first pass over a frame."""
