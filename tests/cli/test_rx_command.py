@@ -206,11 +206,11 @@ def test_a_plug_in_detector_is_chosen_by_name(scene):
 
 STUCK = """
 import time
-from gnuradio.bstr.blocks import frame_sync
+from gnuradio.bstr.blocks._runtime import network
 from gnuradio.bstr.reception import graph
 from gnuradio.bstr.phy import register_detector
 
-frame_sync._STUCK_SECONDS = graph._STOP_SECONDS = 0.5
+network._STUCK_SECONDS = graph._STOP_SECONDS = 0.5
 register_detector("stuck", lambda *_: time.sleep(1000))
 """
 

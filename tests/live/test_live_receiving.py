@@ -150,10 +150,10 @@ def test_an_ended_run_leaves_its_packets_and_a_readable_record(air, tmp_path, en
 def test_frames_that_find_no_time_are_dropped_and_counted(air, tmp_path, monkeypatch, capsys):
     """The decoder stands still until the stream, twice the recording's frames, has passed."""
     from gnuradio.bstr.blocks.frame_sync import Finder
-    from gnuradio.bstr.phy.receiver import Demodulator
+    from gnuradio.bstr.blocks.ofdm_demodulator import ofdm_demodulator as Demodulator
 
-    passed, process, stop = threading.Event(), Demodulator.process, Finder.stop
-    monkeypatch.setattr(Demodulator, "process", lambda *own: passed.wait(60) and process(*own))
+    passed, process, stop = threading.Event(), Demodulator._process, Finder.stop
+    monkeypatch.setattr(Demodulator, "_process", lambda *own: passed.wait(60) and process(*own))
     monkeypatch.setattr(Finder, "stop", lambda own: (stop(own), passed.set())[0])
     seconds = 2 * duration(air[0])
     with sending(air[0], "--seconds", seconds, "--speed", 8) as address:

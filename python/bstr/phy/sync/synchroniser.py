@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ... import kernels
 from ...errors import InputError
 from .. import buffers
+from ..antennas.calibration import Calibration
 from ..profile import Profile
 from ..values import Capture, Header
 from ..waveform.layout import layout_of
@@ -19,8 +20,10 @@ _DECODABLE_SHARE = 0.6  # of a frame's samples; a rate 3/4 code needs more than 
 class FrameSynchroniser:
     """Holds one frame and a margin either side; a frame that is found takes the buffer with it."""
 
-    def __init__(self, profile: Profile, position: int = 0) -> None:
-        self._profile, self._layout = profile, layout_of(profile)
+    def __init__(
+        self, profile: Profile, position: int = 0, calibration: Calibration | None = None
+    ) -> None:
+        self._profile, self._layout, self._calibration = profile, layout_of(profile), calibration
         self._margin = 3 * self._layout.prefix
         self._capacity = self._layout.frame_length + 2 * self._margin
         # Less than this, before the end, is not even counted: noise can pass for its preamble.
