@@ -35,8 +35,9 @@ def keyed_station(rig, port):
     with running(*BSTR, *on_air(port, "--seconds", 300), start_new_session=True) as station:
         eventually(rig.keyed)
         tasks = Path(f"/proc/{station.pid}/task").glob("*/children")
-        (child,) = (int(word) for task in tasks for word in task.read_text().split())
-        keeper = os.pidfd_open(child)
+        children = [word for task in tasks for word in task.read_text().split()]
+        (child,) = (c for c in children if "key_keeper" in Path(f"/proc/{c}/cmdline").read_text())
+        keeper = os.pidfd_open(int(child))
         station.signal_keeper = lambda number: signal.pidfd_send_signal(keeper, number)
         try:
             yield station

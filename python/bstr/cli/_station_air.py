@@ -66,7 +66,7 @@ class Air:
             self._watch(runner, tick)
         finally:
             try:
-                self._bursts.close()
+                self._bursts.cancel()
             finally:
                 _stop(graph, runner)
         if self._failure:

@@ -13,6 +13,7 @@ from typing import Any
 
 from ..disk import check_apart, check_output, check_room
 from ..phy.profile_file import load_profile
+from ..reception.signals import ending_on_second_signal
 from ..results.packet_log import LineFile, packet_lines
 from ..results.table import print_warnings
 from ..station import recorder, repair, sinks
@@ -130,6 +131,7 @@ def _send(
     if arguments.sink:
         from ._station_air import Air  # only this needs GNU Radio
 
+        stack.enter_context(ending_on_second_signal())
         air = Air(arguments, sender, output)
     if paths:
         paths[-1].parent.mkdir(parents=True, exist_ok=True)

@@ -4,6 +4,7 @@ A burst lasts as long as there is traffic. It is silence for the transceiver to 
 frames, and silence that pushes them through the buffers on the way to the radio.
 """
 
+import itertools
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -84,7 +85,7 @@ class Bursts:
     """Ask for a piece when the previous one has been passed on. No call takes long."""
 
     def __init__(self, sender: Sender, output: Output, operation: Operation) -> None:
-        self.sending = False
+        self.sending = self._cancelled = False
         self._sender, self._output, self._operation = sender, output, operation
         self._rate, self._start = sender.layout.sample_rate, operation.start
         self._key: Key | None = None
@@ -98,13 +99,18 @@ class Bursts:
         if operation.rig:
             limit = operation.limit + operation.key_delay + _KEY_MARGIN_SECONDS
             self._key = Key(operation.rig, limit, operation.rig_data_input)
-        return self._pieces()
+        return itertools.takewhile(lambda _: not self._cancelled, self._pieces())
 
     def close(self) -> None:
         """Releases the key at once. Any thread may call it, any number of times."""
         self.sending = False
         if self._key:
             self._key.close()
+
+    def cancel(self) -> None:
+        """As ``close``, and for good: even a flowgraph that is only now starting gets nothing."""
+        self._cancelled = True
+        self.close()
 
     def _pieces(self) -> Iterator[Piece]:
         if self._start is not None:
