@@ -160,10 +160,12 @@ def test_results_keep_their_order_and_priors_are_never_overwritten(capture):
 
 def test_a_detector_can_take_charge_of_the_loop(capture):
     (llrs,), decoder = stages.SisoDetector(SMALL).take(chain(SMALL, capture)), stages.Decoder(SMALL)
-    (prior,) = decoder.take(dataclasses.replace(llrs, wants_prior=True))
-    assert isinstance(prior, Prior) and prior.delivered.all() and not prior.final
-    (result,) = decoder.take(dataclasses.replace(llrs, iteration=2, last=True))
-    assert isinstance(result, Result) and result.report.decoded_by_iteration == [36]
+    erased = llrs.with_data(llrs.data * (np.arange(36) > 0).astype(np.int8))
+    (prior,) = decoder.take(dataclasses.replace(erased, wants_prior=True, iteration=9))
+    assert isinstance(prior, Prior) and prior.delivered.sum() == 35 and not prior.final
+    prior, result = decoder.take(dataclasses.replace(llrs, wants_prior=True, iteration=10))
+    assert isinstance(prior, Prior) and prior.delivered.all() and prior.final
+    assert isinstance(result, Result) and result.report.decoded_by_iteration == [35, 36]
     empty = dataclasses.replace(llrs, loop=-1, sent=~llrs.sent, report=None)
     assert isinstance(*decoder.take(empty), Skipped)
 

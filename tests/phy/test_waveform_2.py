@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 import scipy.signal
 from gnuradio.bstr import InputError
+from gnuradio.bstr.payloads import Payloads
 from gnuradio.bstr.phy import load_profile
 from gnuradio.bstr.phy.codes import make_code
+from gnuradio.bstr.phy.receiver import Decoder
 from gnuradio.bstr.phy.transmitter import StationTransmitter, Transmitter
+from gnuradio.bstr.phy.values import Llrs
 from gnuradio.bstr.phy.waveform.layout import layout_of
 from gnuradio.bstr.phy.waveform.packets import from_words, intact, random_packets, to_words
 from gnuradio.bstr.phy.waveform.soft import demap_user, map_user, mode_likelihoods
@@ -86,6 +89,25 @@ def test_every_mode_is_read_decoded_and_mapped_again(profile):
         np.testing.assert_array_equal(information, transmitter.words(sent))
         certain = [symbols.real, symbols.imag, np.zeros(layout.elements)]
         np.testing.assert_allclose(map_user(layout, user, prior), certain, atol=1e-3)
+
+
+def test_the_decoder_takes_each_user_in_its_own_mode():
+    transmitter, modes = Transmitter(SSB), np.array([9, 0, 7, 0])
+    layout = transmitter.layout
+    (sent,) = Payloads(layout, 1, 0, (), modes)
+    symbols = transmitter.grid(sent)[layout.numerology.data_symbols].reshape(-1, 4)
+    llr = np.zeros((layout.code_length, 4, 3), np.int8)
+    for user, own in enumerate(symbols.T):
+        beliefs = np.float32([own.real, own.imag, np.full(len(own), 0.05)])
+        words = demap_user(layout.in_mode(modes[user]), user, beliefs)
+        llr[:, user, : words.shape[1]] = words
+    llr[:, 2, 0] = 0
+    *_, result = Decoder(SSB).take(Llrs.from_data(SSB, llr.reshape(-1, 12), {"modes": modes}))
+    expected = sent.take([0, 1, 2, 3, 5, 6])
+    assert result.packets.payloads() == expected.payloads()
+    for column in ("user", "sequence", "mode", "offset"):
+        np.testing.assert_array_equal(getattr(result.packets, column), getattr(expected, column))
+    assert (result.report.codewords - result.report.decoded).tolist() == [0, 0, 1, 0]
 
 
 def test_rates_grow_with_the_bandwidth():

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from ...errors import InputError
 from ..profile import Profile
 from ..report import FrameReport
+from ..waveform.layout import Layout
 from ..waveform.packets import Packets
 from .base import Header, Metadata, Value, number, read_only, shaped
 
@@ -83,13 +84,21 @@ class Llrs(_SoftBits):
 
     The decoder ends the loop when every word that was sent has decoded, or its iterations are
     used up. ``last`` ends it sooner. With ``wants_prior`` the detector is in charge instead:
-    every pass is answered, and only ``last`` ends the loop.
+    every pass is answered, and the decoder's iterations do not end the loop.
+
+    With ``modes``, each user has room for the most codewords of any mode, and fills it from the
+    start. Without, every word is in the profile's mode.
     """
 
     sent: NDArray[np.bool_]  # (words,)
     report: FrameReport | None  # so far; None if the capture holds no frame
     last: bool = False
     wants_prior: bool = False
+    modes: NDArray[Any] | None = None  # (users,)
+
+    def metadata(self) -> dict[str, Any]:
+        several = self.modes is not None and len(self.header.layout.modes) > 1
+        return super().metadata() | ({"modes": self.modes} if several else {})
 
     @classmethod
     def from_data(cls, profile: Profile, data: ArrayLike, metadata: Metadata) -> Self:
@@ -97,7 +106,21 @@ class Llrs(_SoftBits):
         header, words = Header.of(profile, metadata), int(number(metadata, "words", -1))
         values = _soft_bits(data, (header.layout.code_length, words if words > 0 else -1))
         sent = np.ones(values.shape[1], bool)
-        return cls(header, values, new_loop(), 1, None, sent, header.report(), True, True)
+        modes = (
+            _checked_modes(header.layout, metadata["modes"], len(sent))
+            if "modes" in metadata
+            else None
+        )
+        return cls(header, values, new_loop(), 1, None, sent, header.report(), True, True, modes)
+
+
+def _checked_modes(layout: Layout, given: Any, words: int) -> NDArray[Any]:
+    modes, most = np.asarray(given), len(layout.modes) - 1
+    if modes.shape != (layout.users,) or modes.dtype.kind not in "iu" or modes.max() > most:
+        raise InputError(f"modes in the metadata must be {layout.users} whole numbers up to {most}")
+    if words != layout.users * layout.most_codewords:
+        raise InputError(f"with modes, give {layout.most_codewords} words for each user")
+    return modes
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +136,8 @@ class Prior(_SoftBits):
     def answering(cls, llrs: Llrs, data: ArrayLike) -> Self:
         """From a decoder of the user's own."""
         values, words = _soft_bits(data, llrs.shape), llrs.shape[1]
-        nothing = np.zeros(words, bool), np.zeros((words, llrs.header.layout.word_bytes), np.uint8)
+        widest = max(mode.word_bytes for mode in llrs.header.layout.modes)
+        nothing = np.zeros(words, bool), np.zeros((words, widest), np.uint8)
         return cls(llrs.header, values, llrs.loop, llrs.iteration, llrs.context, *nothing, 1)
 
 
