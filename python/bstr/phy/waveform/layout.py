@@ -101,6 +101,10 @@ class Layout:
             return self
         return replace(self, mode=_numbered(self.modes, number))
 
+    def mode_for(self, snr_db: float) -> int | None:
+        """The fastest mode that this SNR would bear, if any."""
+        return max((m.number for m in self.modes if m.needed_snr_db <= snr_db), default=None)
+
     @property
     def frequencies(self) -> NDArray[np.float64]:
         return self.numerology.frequencies(self.subcarriers)

@@ -47,6 +47,16 @@ class Mode:
         return self.code.information // 8
 
     @property
+    def needed_snr_db(self) -> float:
+        """Roughly what delivers 90 % on two fading paths, with the noise of the occupied band.
+
+        Shannon's limit, and a gap fitted to the thresholds in docs/measurements.md. The gap grows
+        with the code rate, since a weaker code rides out fewer fades.
+        """
+        rate = self.code.information / self.code.length
+        return 10 * math.log10(2 ** (rate * self.bits_per_symbol) - 1) + 6 + 7 * rate**2
+
+    @property
     def peak(self) -> float:
         """The largest magnitude, at unit mean power."""
         return float(10 ** (self.peak_db / 20))
