@@ -12,7 +12,7 @@ from gnuradio import gr
 from ..station.bursts import Bursts, Piece
 from ._runtime import WORK_DONE, guarded, run_of
 
-_BUFFER_SECONDS = 0.15
+_BUFFER_SECONDS = 0.15  # lasts while a frame is made, and empties before the key is released
 
 
 @guarded
@@ -21,8 +21,9 @@ class BurstSource(gr.sync_block):
 
     def __init__(self, bursts: Bursts, sample_rate: float, real: bool) -> None:
         gr.sync_block.__init__(self, "station", None, [np.float32 if real else np.complex64])
-        # What waits here is on the air later, and the key is released by the clock.
-        self.set_max_output_buffer(max(int(sample_rate * _BUFFER_SECONDS), 4096))
+        items = 1 << math.ceil(math.log2(sample_rate * _BUFFER_SECONDS))
+        resize = self.set_min_output_buffer if items > 8192 else self.set_max_output_buffer
+        resize(0, items)
         self._bursts, self._piece = bursts, Piece()
         self._pieces: Iterator[Piece] = iter(())
         self._calls, self._complete = 0, False
