@@ -56,5 +56,8 @@ def test_reproduce_quickly(tmp_path, capsys):
     assert (stated["verdict"], stated["evidence"]) == ("does not hold", "Q = 23 and 9")
     assert (all_beams["verdict"], all_beams["evidence"]) == ("holds", "Q = 27 and 14")
     assert document["costs"][0]["operations"]["mmse-once"] == 32 * 10 + 9 * 8 + 32 * 4 * 6
+    assert document["comparison"][-1]["channel"] == "Random bearings"
+    sweep = json.loads((tmp_path / "random/results.json").read_text())["sweep"]
+    assert sweep["placement"] == "random"
     for name in paper_plots.FILES:
         assert (tmp_path / name).read_bytes().startswith(b"\x89PNG")

@@ -12,10 +12,11 @@ from typing import Any
 from ..errors import InputError
 from ..sim.channel.settings import checked_number
 from ..sim.paper import experiments, measurements, paper_plots
-from ..sim.paper.claims import judge
+from ..sim.paper.claims import comparison, judge
 from ..sim.sweeps.journal import NAME as JOURNAL
 from ..sim.sweeps.results import Results, write_whole
 from ..sim.sweeps.runner import run_sweep
+from ..sim.sweeps.statistics import decibels
 from ._progress import Progress
 from ._simulation import add_worker_arguments
 
@@ -31,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--draws",
         type=int,
         metavar="N",
-        help="channels for 16-QAM, half for the rest (12; quick 2)",
+        help="channels for summer with 16-QAM, half for the rest (12; quick 2)",
     )
     add("--seed", type=int, default=0, help="of channels, payloads and noise (0)")
     add("--force", action="store_true", help="discard the results that are in DIR")
@@ -70,6 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
     claims = judge(results, leakages, costs, dict(zip(scale.antennas, gaps)))
     document = {"format": FORMAT, "quick": arguments.quick, "draws": draws, "seed": arguments.seed}
     document |= {"claims": [dataclasses.asdict(claim) for claim in claims], "costs": costs}
+    document["comparison"] = comparison(results)
     text = json.dumps(document, indent=1, allow_nan=False)
     write_whole(folder / _CLAIMS, text + "\n")
     paper_plots.plot_rates(results, folder)
@@ -83,6 +85,9 @@ def _listing(document: dict[str, Any], folder: Path) -> str:
     lines = ["Gaps are in SNR at a codeword error rate of 1e-2, with 95 % intervals."]
     if document["quick"]:
         lines.append("This was a quick run on a small array; it says little about the paper.")
+    for row in document["comparison"]:
+        lines += ["", f"{row['channel']}: MMSE turbo needs {decibels(row['mmse_snr_db'])}"]
+        lines += [f"  {name:25} {decibels(gap, '+')}" for name, gap in row["gaps_db"].items()]
     for source, title in (("paper", "The paper's claims"), ("ours", "This receiver's aims")):
         lines += ["", title]
         for claim in (claim for claim in document["claims"] if claim["source"] == source):

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..sweeps.results import Results
 from ..sweeps.statistics import TARGET, decibels
+from ..sweeps.sweep import BOUND
 from .experiments import (
     COARSE,
     ESTIMATED,
@@ -24,6 +25,7 @@ from .experiments import (
 # From worst to best. "Probably" means that the 95 % interval reaches the other side, or is missing.
 VERDICTS = ("does not hold", "probably not", "undecided", "probably holds", "holds")
 _NO, _UNLIKELY, _UNDECIDED, _LIKELY, _YES = range(5)
+_PLACES = (("16qam", "Summer"), ("spring", "Spring"), ("clustered", "Clustered"))
 Finding = tuple[int, str]
 
 
@@ -134,18 +136,32 @@ def _paper_costs(costs: Sequence[dict[str, Any]]) -> Iterator[Claim]:
 
 
 def _aims(results: dict[str, Results]) -> Iterator[Claim]:
-    for name, place in (("16qam", "Summer"), ("spring", "Spring"), ("clustered", "Clustered")):
+    for name, place in _PLACES:
         for label, limit, title in (("bstr", 0.2, "BSTR"), (OURS, 0.4, "our windowed BSTR")):
             near = gap(results[name], (label, 3), ("mmse", 3), limit, "gap")
             yield _claim("ours", f"{place}: {title} is within {limit} dB of MMSE turbo", near)
             for rival, called in (("mmse", "one-pass MMSE"), ("bsd", "BSD")):
                 ahead = gap(results[name], (label, 3), (rival, 1), 0, "gap")
                 yield _claim("ours", f"{place}: {title} beats {called}", ahead)
+    near = gap(results["random"], (OURS, 3), ("mmse", 3), 0.3, "gap")
+    yield _claim("ours", "Random bearings: our windowed BSTR is within 0.3 dB of MMSE turbo", near)
     cost = gap(results["16qam"], (ESTIMATED, 3), (OURS, 3), 1, "gap")
     yield _claim("ours", "The estimated channel costs at most 1 dB", cost)
     for name, text in (("high-snr", "at high SNR"), ("unequal", "with powers spread over 20 dB")):
         floors = (_no_floor(results[name], label) for label in ("bstr", OURS, ESTIMATED))
         yield _claim("ours", f"No error floor {text}", *floors)
+
+
+def comparison(results: dict[str, Results]) -> list[dict[str, Any]]:
+    """With 16-QAM, the SNR that MMSE turbo needs, and each other receiver's gap to it."""
+    rivals = [(NAMES[label], label, 3) for label in (BOUND, "bstr", OURS, PAPER)]
+    rivals += [("MMSE, one pass", "mmse", 1), (NAMES["bsd"], "bsd", 1)]
+    rows = []
+    for name, place in (*_PLACES, ("random", "Random bearings")):
+        found = results[name]
+        gaps = {title: found.threshold(label, at, "mmse") for title, label, at in rivals}
+        rows.append({"channel": place, "mmse_snr_db": found.threshold("mmse"), "gaps_db": gaps})
+    return rows
 
 
 def judge(

@@ -49,6 +49,7 @@ def full_scale(draws: int) -> Scale:
         "printed": (20, 30),
         "spring": (14, 16, 17, 18),
         "clustered": (16, 18, 20),
+        "random": (17, 19, 21, 24),
         "high-snr": (25, 35, 45),
         "unequal": (25, 35, 45),
     }
@@ -60,6 +61,7 @@ def quick_scale(draws: int) -> Scale:
     profile = load_profile("small").replace(antennas=32, users=8, subcarriers=96)
     points: dict[str, tuple[float, ...]] = dict.fromkeys(("16qam", "spring", "clustered"), (12, 24))
     points |= {"4qam": (4, 17), "printed": (30,), "high-snr": (25, 45), "unequal": (25, 45)}
+    points["random"] = (12, 30)
     return Scale(profile, draws, points, (4, 8), (16, 64))
 
 
@@ -86,5 +88,6 @@ def sweeps(scale: Scale, seed: int) -> dict[str, Sweep]:
             sweep("printed", (PRINTED, PAPER), -(-scale.draws // 6)),
             sweep("high-snr", ("bstr", PAPER, OURS, ESTIMATED), half),
             sweep("unequal", ("bstr", PAPER, OURS, ESTIMATED), half, power_spread_db=20),
+            sweep("random", _COMPARED, scale.draws, placement="random"),
         ]
     )

@@ -11,7 +11,7 @@ from ..sweeps.results import Results, title_of
 from ..sweeps.sweep import BOUND
 from .experiments import COARSE, EXACT, HANN, KAISER, NAMES, PAPER
 
-_CURVES = ("16qam", "4qam", "spring", "clustered")
+_CURVES = ("16qam", "4qam", "spring", "clustered", "random")
 FILES = (*(f"{name}.png" for name in _CURVES), "windows.png", "gamma.png", "costs.png")
 # A name, the detector whose colour it takes, and a line style.
 _COSTS = {
