@@ -23,7 +23,12 @@ def main() -> None:
         "evenly spread, equal users. In [`realistic`](channels.md#rough-skies-and-real-arrays) the "
         "SNR is the weakest user's, and the others are up to 10 dB stronger.\n\n"
     )
-    header = ["Scenario", "SNR for 99 % (95 % interval)", *(f"At {s} dB" for s in SHOWN_DB), "False"]
+    header = [
+        "Scenario",
+        "SNR for 99 % (95 % interval)",
+        *(f"At {s} dB" for s in SHOWN_DB),
+        "False",
+    ]
     sweeping.publish(arguments, __file__, "The realistic scenario", text + page.table(header, rows))
 
 

@@ -118,10 +118,10 @@ def test_files_resume_and_extend(ber, monkeypatch):
 
 
 def test_a_detectors_name_stays_text(tmp_path):
-    from gnuradio.bstr.phy.detection.detectors import _functions
+    from gnuradio.bstr.phy.detection.detectors import _functions, _mmse_reference
 
     name = "=$\\frac$"
-    phy.register_detector(name, _functions["mmse-reference"])
+    phy.register_detector(name, _mmse_reference)
     try:
         run_sweep(Sweep(load_profile("small"), [name], [5], codewords=1), tmp_path, jobs=1)
     finally:

@@ -79,7 +79,7 @@ def test_the_bound_on_a_flat_channel_has_the_codes_error_rate(tmp_path):
     )
     bound, frame, words = bound_of(profile, ChannelSettings(str(table), doppler_hz=0))
     snr_db = 2.25 + 10 * np.log10(1.5 / abs(frame.gain[0, 0]) ** 2)
-    (information,) = bound.decode(profile, snr_db)
+    (information,) = bound.decode(profile, 10 ** (-snr_db / 10))
     assert (information != words).any(axis=1).mean() == pytest.approx(0.19, abs=0.08)
 
 

@@ -12,6 +12,7 @@ from ..phy.codes import make_code
 from ..phy.codes.benchmark import ldpc_mbit_per_s
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
+from ..phy.waveform.layout import layout_of
 from ..sim.paper import speed
 from ._progress import Progress
 
@@ -60,13 +61,14 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _headline(profile: Profile, arguments: argparse.Namespace) -> dict[str, Any]:
-    seconds = arguments.seconds
+    seconds, layout = arguments.seconds, layout_of(profile)
     bench = speed.DetectorBench(profile, arguments.snr, arguments.condition)
     result: dict[str, Any] = {
         "format": 1,
         "profile": profile.name,
         "snr_db": arguments.snr,
         "condition": arguments.condition,
+        "frame_ms": round(1e3 * layout.numerology.frame_seconds),
         "instruction_set": kernels.chosen_instruction_set(),
     }
     # In turns, so that a change in the machine's speed does not fall on one of them.
@@ -76,7 +78,7 @@ def _headline(profile: Profile, arguments: argparse.Namespace) -> dict[str, Any]
             result[f"{name}_{key}"] = statistics.median(each[name][key] for each in rounds)
     result["dense_mmse_re_per_s"] = bench.dense_mmse_re_per_s(seconds / 3)
     result["blas_gflop_per_s"] = speed.matrix_product_gflop_per_s(seconds / 3)
-    result["ldpc_mbit_per_s"] = ldpc_mbit_per_s(make_code(profile.code), 10, seconds)
+    result["ldpc_mbit_per_s"] = ldpc_mbit_per_s(make_code(layout.mode.code), 10, seconds)
     return result
 
 
@@ -102,7 +104,7 @@ def _text(result: dict[str, Any]) -> str:
     if "stage_ms" in result:
         stages = dict(result["stage_ms"])
         cores = stages.pop("cores_for_real_time")
-        lines.append("CPU milliseconds for a frame of 820 ms:")
+        lines.append(f"CPU milliseconds for a frame of {result['frame_ms']} ms:")
         lines += [f"  {name:20}{value:12.1f}" for name, value in stages.items()]
         lines.append(f"Real time needs {cores:.2f} cores.")
     if "growth" in result:

@@ -28,6 +28,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "antennas": {"type": int, "metavar": "M"},
     "users": {"type": int, "metavar": "U"},
     "qam": {"type": int, "choices": (4, 16, 64)},
+    "mode": {"type": int, "metavar": "N"},
     "iterations": {"type": int, "metavar": "N"},
     "window": {"choices": WINDOWS},
     "threshold": {"type": float, "metavar": "EPSILON"},
@@ -40,7 +41,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     many: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add = parser.add_argument
-    add("--profile", default="medium", help="small, medium, paper, wide or a file (medium)")
+    add("--profile", default="medium", help="a built-in name or a file (medium)")
     add(
         "--detector",
         **many,
@@ -55,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--frames", type=int, default=1, metavar="N", help="in each draw of the channel (1)")
     add("--seed", type=int, default=0, help="of channels, payloads and noise (0)")
     add("--time-domain", action="store_true", help="through samples and the synchroniser")
+    add("--calibration", default="", metavar="FILE", help="from bstr calibrate; time domain")
     add_plugin_argument(parser)
     add("--out", metavar="DIR", help="keep tables and a plot here; run again to resume or extend")
     add("--force", action="store_true", help="discard the sweep that is in DIR")
@@ -75,8 +77,10 @@ def run(arguments: argparse.Namespace) -> int:
     profile = _profile(arguments)
     channel, impairments = simulation_of(arguments)
     detectors = arguments.detector or [profile.receiver.detector]
-    time_domain = arguments.time_domain or needs_time_domain(
-        channel, impairments, given(arguments, Impairments)
+    time_domain = (
+        arguments.time_domain
+        or bool(arguments.calibration)
+        or needs_time_domain(channel, impairments, given(arguments, Impairments))
     )
     known = not time_domain and has_true_channel(profile, impairments)
     sweep = Sweep(
@@ -91,6 +95,7 @@ def run(arguments: argparse.Namespace) -> int:
         channel,
         impairments,
         time_domain,
+        str(Path(arguments.calibration).expanduser().resolve()) if arguments.calibration else "",
     )
     try:
         with Progress("sweeping", 1, arguments.quiet) as progress:
@@ -157,6 +162,9 @@ def _tables(results: Results) -> str:
         f"{row['cer_high']:7.1e}  {row['ber']:8.2e}"
         for row in results.rows()
     ]
+    false = sum(row["false_packets"] for row in results.rows() if row["iteration"] == 1)
+    if false or sweep.time_domain:
+        lines += ["", f"False packets, at all points together: {false}"]
     first = sweep.detectors[0]
     lines += ["", f"SNR at a codeword error rate of 1e-2, and the gap to {first} (95 % interval)"]
     for label in sweep.detectors:

@@ -21,19 +21,25 @@ from ..reception.signals import ending_on_second_signal, noting_signals
 from ..results.directory import Results
 from ..results.picture import save_picture
 from ..results.table import print_report, print_warnings
+from ..sim.channel.settings import SCENARIOS
 from ._progress import Progress
 from .rx import add_receiver_arguments, checked_picture, failed, profile_of
 from .tx import check_seconds
 
+_RECENT_FRAMES = 6  # stations that are heard one by one do not arrive in step
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--profile", default="medium", help="small, medium (default), paper, wide or a TOML file"
+        "--profile", default="medium", help="a built-in name or a TOML file (default: medium)"
     )
     parser.add_argument("--seconds", type=float, default=3.0, metavar="T", help="(default: 3)")
     parser.add_argument("--snr", type=float, default=28.0, metavar="DB", help="(default: 28)")
     parser.add_argument(
         "--condition", default="summer", help="as in bstr channel (default: summer)"
+    )
+    parser.add_argument(
+        "--scenario", choices=SCENARIOS, default="ideal", help="as in bstr channel (default: ideal)"
     )
     parser.add_argument("--seed", type=int, default=0, help="of payloads and channel (default: 0)")
     parser.add_argument(
@@ -51,20 +57,25 @@ class _Comparison:
     def __init__(self, layout: Layout, payloads: Payloads) -> None:
         self.sent = (payloads.frames or 0) * layout.users * layout.codewords
         self.correct = self.false = 0
-        self._codewords, self._frames = layout.codewords, enumerate(payloads)
+        self._codewords, self._frames = layout.codewords, iter(payloads)
+        self._recent: dict[int, Packets] = {}
+        self._count = 0  # of frames taken from the payloads
 
     def add(self, packets: Packets) -> None:
-        if not len(packets):
-            return
         frame, place = np.divmod(packets.sequence, self._codewords)
-        wanted = int(np.median(frame))
-        index, sent = next((item for item in self._frames if item[0] >= wanted), (-1, None))
-        same = np.zeros(len(packets), bool)
-        if sent is not None:
-            rows = packets.user * self._codewords + place
-            same = (frame == index) & (sent.payload[rows] == packets.payload).all(axis=1)
+        rows, same = packets.user * self._codewords + place, np.zeros(len(packets), bool)
+        if len(packets):  # The median, as a false packet's number can be anything.
+            self._advance(int(np.median(frame)) + _RECENT_FRAMES // 2)
+        for index, sent in self._recent.items():
+            same |= (frame == index) & (sent.payload[rows] == packets.payload).all(axis=1)
         self.correct += int(same.sum())
         self.false += int((~same).sum())
+
+    def _advance(self, count: int) -> None:
+        for sent in itertools.islice(self._frames, max(count - self._count, 0)):
+            self._recent[self._count] = sent
+            self._recent.pop(self._count - _RECENT_FRAMES, None)
+            self._count += 1
 
 
 @ending_on_second_signal()
@@ -87,13 +98,15 @@ def _run(arguments: argparse.Namespace, directory: str) -> int:
         collector.take(result)
         comparison.add(result.packets)
 
-    channel = skywave_channel(profile, arguments.snr, arguments.condition, seed)
+    channel = skywave_channel(
+        profile, arguments.snr, arguments.condition, seed, scenario=arguments.scenario
+    )
     graph = Graph(profile, [transmitter(profile, seconds, seed), channel], take)
     if not arguments.json:
         print(
             f"Simulating {layout.users} users and {layout.antennas} antennas (profile "
-            f"{profile.name}): {arguments.condition} channel, SNR {arguments.snr:g} dB, "
-            f"detector {profile.receiver.detector}\n",
+            f"{profile.name}): {arguments.scenario} {arguments.condition} channel, "
+            f"SNR {arguments.snr:g} dB, detector {profile.receiver.detector}\n",
             flush=True,
         )
     collector.results.open()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...phy.antennas.model import phasor
+from ...phy.numerics import phasor
 from ...phy.profile import SPEED_OF_LIGHT
 from ...phy.waveform.layout import Layout
 from .settings import Impairments, random_stream

@@ -7,7 +7,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...phy.antennas.model import phasor
+from ...phy.numerics import phasor
 from .channel import Channel
 from .propagation import front_end, front_end_reach
 from .resample import REACH, interpolate
@@ -89,7 +89,7 @@ class Departures:
         hop = size - 2 * guard
         middles = np.arange(start, stop, hop) + hop // 2
         places = (middles - self.first[:, None]) * self.speed[:, None]
-        whole, cycles = np.rint(places), np.fft.fftfreq(size)
+        whole, cycles = np.rint(places), np.fft.fftfreq(size, 1.0)
         spectra = scipy.fft.fft(self._windows(whole.astype(int) - size // 2, size))
         spectra *= phasor(np.multiply.outer((places - whole).astype("f4"), cycles.astype("f4")))
         spectra *= front_end(layout, cycles * layout.sample_rate)

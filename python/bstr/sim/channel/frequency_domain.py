@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...phy.antennas.model import phasor
 from ...phy.estimation.channel import PathChannel
+from ...phy.numerics import phasor
 from .channel import Channel
 from .interference import directions_of, noise_sources
 from .plane_waves import PlaneWaves, plane_waves
@@ -19,11 +19,6 @@ from .settings import complex_normal, random_stream
 
 Samples = NDArray[np.complex64]
 _BAND = 16  # subcarriers at a time, which stay in cache
-
-
-def noise_variance(snr_db: float) -> float:
-    """Of one antenna on one subcarrier, for an SNR in the occupied band."""
-    return float(10 ** (-snr_db / 10))
 
 
 class FrameSpectrum:
@@ -66,12 +61,9 @@ class FrameSpectrum:
 
     def at(self, snr_db: float) -> Samples:
         """Signal plus noise, in a new array."""
-        spectrum = self.noise * np.float32(self.noise_variance(snr_db) ** 0.5)
+        spectrum = self.noise * np.float32(self._channel.noise_variance(snr_db) ** 0.5)
         spectrum += self.signal
         return spectrum
-
-    def noise_variance(self, snr_db: float) -> float:
-        return self._channel.noise_variance(snr_db)
 
     def true_channel(self) -> PathChannel:
         """The plane waves and the scattered parts. They say nothing of an uneven array."""

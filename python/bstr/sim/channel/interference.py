@@ -11,7 +11,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from ...phy.antennas.model import phasor
+from ...phy.numerics import phasor
 from ...phy.waveform.layout import Layout
 from .aperture import Directions
 from .audio import read_sideband

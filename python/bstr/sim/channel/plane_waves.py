@@ -7,7 +7,7 @@ import scipy.fft
 import scipy.sparse
 from numpy.typing import NDArray
 
-from ...phy.antennas.model import phasor
+from ...phy.numerics import phasor
 from .aperture import Aperture, Directions
 
 Samples = NDArray[np.complex64]
@@ -77,7 +77,7 @@ class _AnyArray:
         middle = (frequencies.min() + frequencies.max()) / 2
         turn = (2 * np.pi * aperture.longest_delay * (frequencies - middle)).astype(np.float32)
         slope = (aperture.delays(directions) / aperture.longest_delay).astype(np.float32) * -1j
-        terms = [aperture.steering(directions, middle)]
+        terms: list[np.ndarray] = [aperture.steering(directions, middle)]
         while float(turn.max()) ** len(terms) / math.factorial(len(terms)) > _SERIES_ERROR:
             terms.append(terms[-1] * slope / np.float32(len(terms)))
         self._matrix = np.concatenate(terms)

@@ -7,7 +7,7 @@ import scipy.fft
 import scipy.special
 from numpy.typing import NDArray
 
-from ...phy.antennas.model import phasor
+from ...phy.numerics import phasor
 from ...phy.waveform.layout import Layout
 from .aperture import Aperture, Directions
 from .plane_waves import PlaneWaves, plane_waves

@@ -1,12 +1,13 @@
 """What the array records, sample by sample, in bounded memory."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from ...phy.antennas.model import phasor
+from ...phy.numerics import phasor
 from .aperture import Directions
 from .array_faults import ArrayFaults
 from .channel import Channel
@@ -68,11 +69,20 @@ class ArrayStream:
 
     def run(self, chunks: Iterable[Samples]) -> Iterator[Samples]:
         """The whole recording of (samples, users) chunks, as (samples, antennas) chunks."""
+        return itertools.starmap(self.recorded, self.arrivals(chunks))
+
+    def arrivals(self, chunks: Iterable[Samples]) -> Iterator[tuple[Samples, Samples]]:
+        """The same before any SNR applies: the waves at the antennas, and noise of unit power."""
         for chunk in chunks:
             self.push(chunk)
-            yield from self._ready()
+            yield from iter(self._next_arrival, None)
         self.finish()
-        yield from self._ready()
+        yield from iter(self._next_arrival, None)
+
+    def recorded(self, heard: Samples, noise: Samples) -> Samples:
+        """What the radios make of an arrival, in the place of ``heard``."""
+        signal_power, power = self._power / self.channel.layout.antennas, self._noise_power
+        return self.faults.record(heard, noise * np.float32(power**0.5), signal_power, power)
 
     def push(self, samples: Samples) -> None:
         """Takes a copy of (samples, users)."""
@@ -88,6 +98,10 @@ class ArrayStream:
 
     def pull(self) -> Samples | None:
         """The next piece of the recording; None when it needs more input or has ended."""
+        arrival = self._next_arrival()
+        return None if arrival is None else self.recorded(*arrival)
+
+    def _next_arrival(self) -> tuple[Samples, Samples] | None:
         step, guard = self._propagation.step, self._propagation.guard
         position, channel = self._position, self.channel
         numbers = np.arange(position - guard, position + step + guard)
@@ -107,21 +121,14 @@ class ArrayStream:
         noise = complex_normal(self._noise, *heard.shape)
         if channel.noise_colouring is not None:
             noise = noise @ channel.noise_colouring
-        noise *= np.float32(np.sqrt(self._noise_power))
-        signal_power = self._power / channel.layout.antennas
-        heard, noise = channel.aperture.coupled(heard), channel.aperture.coupled(noise)
-        recorded = self.faults.record(heard, noise, signal_power, self._noise_power)
         self._position += step
-        return recorded if self._length is None else recorded[: self._length - position]
+        rows = slice(None if self._length is None else self._length - position)
+        return channel.aperture.coupled(heard[rows]), channel.aperture.coupled(noise[rows])
 
     @property
     def _margin(self) -> int:
         """Samples either side that the scattered modes' fractional delays need."""
         return front_end_reach(self.channel.layout) if self._rays else 0
-
-    def _ready(self) -> Iterator[Samples]:
-        while (piece := self.pull()) is not None:
-            yield piece
 
     def _directions(self, time: float) -> Directions:
         channel = self.channel

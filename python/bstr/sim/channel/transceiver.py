@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...phy.antennas.model import phasor
+from ...phy.numerics import phasor
 
 Samples = NDArray[np.complex64]
 AUDIO_CARRIER_HZ = 1500

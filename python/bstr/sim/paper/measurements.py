@@ -16,10 +16,11 @@ from ...phy.transforms.windows import gamma, window_taps
 from ...phy.values import ChannelState, Llrs, Prior, Spectrum
 from ...phy.waveform.layout import layout_of
 from ..channel.channel import Channel
-from ..channel.frequency_domain import FrameSpectrum, noise_variance
+from ..channel.frequency_domain import FrameSpectrum
 from ..channel.settings import ChannelSettings, complex_normal, random_stream
 
 _SNR_DB = 16.0
+_NOISE = 10 ** (-_SNR_DB / 10)
 _PASSES = {"mmse": 3, "bstr": 3, "wbstr-grid": 3, "wbstr": 3, "bsd": 1, "slepian": 1}
 
 
@@ -62,7 +63,7 @@ def costs(profile: Profile, seed: int) -> dict[str, Any]:
     for name, passes in _PASSES.items():
         chosen = profile.replace(detector=name, **{} if name == "wbstr" else {"group_size": 4})
         beams = transform_beams(chosen, apply_window(chosen, Spectrum.of(chosen, spectrum)))
-        state = ChannelState.known(beams, rendered.true_channel(), noise_variance(_SNR_DB))
+        state = ChannelState.known(beams, rendered.true_channel(), _NOISE)
         detector, began = SisoDetector(chosen), time.process_time()
         (llrs,) = detector.take(state)
         assert isinstance(llrs, Llrs)
@@ -104,7 +105,7 @@ def gaps_to_mmse(antennas: Sequence[int], draws: int, seed: int) -> list[float]:
             changes = {"antennas": count, "users": 8, "subcarriers": 96, "group_size": 2}
             profile = load_profile("small").replace(**changes)
             sent, frame = _frame(profile, seed * 1000 + draw, "spread")
-            known = frame.at(_SNR_DB), frame.true_channel(), noise_variance(_SNR_DB)
+            known = frame.at(_SNR_DB), frame.true_channel(), _NOISE
             errors = []
             for name in ("bstr", "mmse"):
                 mean, variance = detect(profile.replace(detector=name), *known)

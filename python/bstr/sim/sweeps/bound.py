@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 
 from ...phy.codes import LLR_SCALE, make_code
 from ...phy.profile import Profile
-from ...phy.waveform.layout import DATA_SYMBOLS, layout_of
+from ...phy.waveform.layout import layout_of
+from ...phy.waveform.modes import MODE_ELEMENTS
 from ...phy.waveform.qam import constellation, labels
-from ...phy.waveform.sequences import rotations
-from ..channel.frequency_domain import FrameSpectrum, noise_variance
+from ...phy.waveform.sequences import places, rotations
+from ..channel.frequency_domain import FrameSpectrum
 
 _WORDS = 64  # at a time, which stay in cache
 
@@ -24,12 +25,18 @@ class Bound:
 
     def __init__(self, profile: Profile, frame: FrameSpectrum, grid: NDArray[np.complex64]) -> None:
         self._layout = layout = layout_of(profile)
-        self._code, count = make_code(profile.code), layout.codewords
+        self._code, count = make_code(layout.mode.code), layout.codewords
         turned = (np.arange(count)[:, None] + rotations(layout)[:, None]) % count
         element = (np.arange(layout.codeword_symbols) * count + turned).reshape(layout.users, -1)
+        if layout.version != 1:
+            element = np.array(
+                [places(layout, u)[MODE_ELEMENTS + e] for u, e in enumerate(element)]
+            )
 
         def by_word(values: np.ndarray) -> np.ndarray:
-            rows = np.ascontiguousarray(values[DATA_SYMBOLS].reshape(-1, layout.users).T)
+            rows = np.ascontiguousarray(
+                values[layout.numerology.data_symbols].reshape(-1, layout.users).T
+            )
             return np.take_along_axis(rows, element, 1).reshape(-1, layout.codeword_symbols)
 
         self._energy, self._noise = map(by_word, frame.alone())
@@ -40,15 +47,15 @@ class Bound:
         self._bits = bits[on_axis, 0::2].astype(np.float32)
         self._levels = constellation(layout.bits_per_symbol).real[on_axis].astype(np.float32)
 
-    def decode(self, profile: Profile, snr_db: float) -> Iterator[NDArray[np.uint8]]:
-        """The decoder's hard output, (words, bytes), after each iteration."""
+    def decode(self, profile: Profile, variance: float) -> Iterator[NDArray[np.uint8]]:
+        """The decoder's hard output, (words, bytes), after each iteration, at this noise."""
         layout, settings = self._layout, profile.receiver
         left = np.arange(len(self._signal), dtype=np.int32)
         llr = np.zeros((layout.code_length, len(left)), np.int8)
         prior, information = np.zeros_like(llr), np.zeros((len(left), layout.word_bytes), np.uint8)
         for _ in range(settings.iterations):
             for words in (left[start : start + _WORDS] for start in range(0, len(left), _WORDS)):
-                llr[:, words] = self._demap(words, prior[:, words], noise_variance(snr_db))
+                llr[:, words] = self._demap(words, prior[:, words], variance)
             if len(left):
                 information[left], converged = self._code.decode(
                     llr, left, settings.decoder_iterations, settings.decoder, extrinsic=prior

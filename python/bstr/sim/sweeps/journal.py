@@ -27,13 +27,15 @@ _MAX_LINE = 1 << 20
 def describe(sweep: Sweep) -> dict[str, Any]:
     """All that a trial's counts depend on, but its SNR and detector. Files go by their content."""
     profile = dataclasses.asdict(sweep.profile)
-    flat = {key: getattr(sweep, key) for key in ("csi", "seed", "frames", "time_domain")}
+    flat = {
+        key: getattr(sweep, key) for key in ("csi", "seed", "frames", "time_domain", "calibration")
+    }
     for section in ("array", "waveform", "code", "receiver"):
         flat |= profile[section]
     flat |= dataclasses.asdict(sweep.channel) | dataclasses.asdict(sweep.impairments)
     del flat["detector"]
-    for key in ("condition", "audio", "file"):
-        if flat[key] and flat[key] not in CONDITIONS:
+    for key in ("condition", "audio", "file", "calibration"):
+        if flat[key] and (key != "condition" or flat[key] not in CONDITIONS):
             path = Path(flat[key]).expanduser()
             flat[key] = f"{path.name} {_digest(path.read_bytes())}"
     return dict(json.loads(json.dumps({"release": __version__, **flat})))
@@ -41,9 +43,13 @@ def describe(sweep: Sweep) -> dict[str, Any]:
 
 def _defaults() -> dict[str, Any]:
     """What a journal means by leaving out a setting that is younger than it."""
-    parts = [DEFAULT_CHANNEL, CLEAN, *(getattr(Profile(), section) for section in SECTIONS)]
+    parts: list[Any] = [
+        DEFAULT_CHANNEL,
+        CLEAN,
+        *(getattr(Profile(), section) for section in SECTIONS),
+    ]
     flat = {key: value for part in parts for key, value in dataclasses.asdict(part).items()}
-    return dict(json.loads(json.dumps(flat)))
+    return dict(json.loads(json.dumps(flat | {"calibration": ""})))
 
 
 def _digest(data: bytes) -> str:
@@ -154,7 +160,14 @@ class Journal:
         if self._codes.get(label) != entry["code"]:
             return
         counts = Counts(entry["codewords"], entry["codeword_errors"], entry["bit_errors"])
-        numbers = [entry["draw"], counts.codewords, *counts.codeword_errors, *counts.bit_errors]
+        counts.false_packets = entry.get("false_packets", 0)
+        numbers = [
+            entry["draw"],
+            counts.codewords,
+            counts.false_packets,
+            *counts.codeword_errors,
+            *counts.bit_errors,
+        ]
         if (
             not all(type(number) is int and 0 <= number < 2**53 for number in numbers)
             or {len(counts.codeword_errors), len(counts.bit_errors)} != {self._iterations[label]}

@@ -48,7 +48,7 @@ class Results:
                             f"{rate}_low": low,
                             f"{rate}_high": high,
                         }
-                    rows.append(row)
+                    rows.append(row | {"false_packets": sum(c.false_packets for c in draws)})
         return rows
 
     def threshold(
@@ -113,10 +113,12 @@ class Results:
 
 
 def title_of(sweep: Sweep) -> str:
-    profile = sweep.profile
+    layout, name = layout_of(sweep.profile), Path(sweep.channel.condition).name
+    mode = (
+        f"{2**layout.bits_per_symbol}-QAM" if layout.version == 1 else f"mode {layout.mode.number}"
+    )
     return (
-        f"{profile.array.antennas} antennas, {profile.waveform.users} users, "
-        f"{profile.waveform.qam}-QAM, {Path(sweep.channel.condition).name}, "
+        f"{layout.antennas} antennas, {layout.users} users, {mode}, {name}, "
         f"{sweep.channel.placement}, {sweep.csi} channel{', time domain' * sweep.time_domain}"
     )
 

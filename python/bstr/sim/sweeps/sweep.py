@@ -8,6 +8,7 @@ from typing import Any
 
 from ... import phy
 from ...errors import InputError
+from ...phy.antennas.calibration import Calibration, load_calibration
 from ...phy.codes import make_code
 from ...phy.profile import Profile, ReceiverSettings
 from ...phy.waveform.layout import layout_of
@@ -60,6 +61,7 @@ class Sweep:
     channel: ChannelSettings = DEFAULT_CHANNEL
     impairments: Impairments = CLEAN
     time_domain: bool = False
+    calibration: str = ""  # a file from bstr calibrate, for every receiver
 
     def __post_init__(self) -> None:
         points = {checked_number("the SNR", value, float, -100, 200) for value in self.snr_db}
@@ -70,7 +72,10 @@ class Sweep:
             "errors": checked_number("errors", self.errors, int, 0, 10**12),
             "seed": checked_number("seed", self.seed, int, 0, 2**63),
             "frames": checked_number("frames", self.frames, int, 1, 100),
-            "time_domain": self.time_domain or needs_time_domain(self.channel, self.impairments),
+            "calibration": str(self.calibration or ""),
+            "time_domain": self.time_domain
+            or bool(self.calibration)
+            or needs_time_domain(self.channel, self.impairments),
         }
         for name, value in settled.items():
             object.__setattr__(self, name, value)
@@ -84,9 +89,10 @@ class Sweep:
             )
         for label in self.detectors:
             self.curve(label)
-        make_code(self.profile.code)
+        make_code(layout_of(self.profile).mode.code)
+        self.loaded_calibration()
         channel = self.draw(0)
-        if len(set(self.impairments.silent_users)) == self.profile.waveform.users:
+        if not self._senders:
             raise InputError("every user is silent, so there is nothing to count; let one send")
         if self.time_domain:
             ArrayStream(channel, None)
@@ -99,10 +105,16 @@ class Sweep:
     @property
     def draws(self) -> int:
         """That a point takes, unless it stops on its errors."""
-        layout = layout_of(self.profile)
-        sending = layout.users - len(set(self.impairments.silent_users))
-        each = sending * layout.codewords * self.frames
+        each = self._senders * layout_of(self.profile).codewords * self.frames
         return math.ceil(self.codewords / each) or _DEFAULT_DRAWS
+
+    @property
+    def _senders(self) -> int:
+        idle = {user for user, frames in enumerate(self.channel.each_frames) if not frames}
+        return self.profile.waveform.users - len(idle.union(self.impairments.silent_users))
+
+    def loaded_calibration(self) -> Calibration | None:
+        return load_calibration(self.calibration, self.profile) if self.calibration else None
 
     def draw(self, index: int) -> Channel:
         seed = int(random_stream(self.seed, "draw", index).integers(2**62))

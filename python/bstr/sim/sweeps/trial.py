@@ -1,150 +1,136 @@
 """One draw of the channel through the receivers: the unit of work of a sweep."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...phy.estimation.channel import PathChannel
-from ...phy.receiver import Receiver
-from ...phy.sync.synchroniser import FrameSynchroniser
+from ...phy.receiver import FrameSynchroniser, Receiver
 from ...phy.transmitter import Transmitter
 from ...phy.values import Capture, ChannelState, Prior, Result, Spectrum
-from ...phy.waveform.packets import Packets, random_packets
+from ...phy.waveform.packets import random_packets
 from ..channel.channel import Channel
-from ..channel.frequency_domain import FrameSpectrum, noise_variance
+from ..channel.frequency_domain import FrameSpectrum
 from ..channel.settings import random_stream
 from ..channel.time_domain import ArrayStream
 from .bound import Bound
+from .score import Counts, Score, Sent
 from .sweep import BOUND, Curve, Sweep
 
 Point = tuple[float, str]  # SNR and detector
-_Truth = tuple[PathChannel, float]  # and the noise variance
-_ONES = np.array([value.bit_count() for value in range(256)], np.uint8)
-
-
-@dataclass
-class Counts:
-    """Of one point in one draw. Errors are listed by iteration."""
-
-    codewords: int
-    codeword_errors: list[int]
-    bit_errors: list[int]
-
-
-@dataclass(frozen=True)
-class _Sent:
-    packets: Packets
-    words: NDArray[np.uint8]
-    counted: NDArray[np.bool_]  # a silent user's words are not
+_MOST_KEPT_BYTES = 768 << 20  # of a draw's rendering, so that all SNRs can share it
 
 
 class _Link:
     """One receiver at one SNR. It is new for each draw, so it knows nothing of other channels."""
 
-    def __init__(self, curve: Curve) -> None:
-        self.curve, self._iterations = curve, curve.profile.receiver.iterations
-        self._receiver = None if curve.detector == BOUND else Receiver(curve.profile)
-        self.counts = Counts(0, [0] * self._iterations, [0] * self._iterations)
+    def __init__(self, curve: Curve, score: Score) -> None:
+        self.receiver, self._score = Receiver(curve.profile), score
+        self._passes: dict[int, int] = {}  # so far, by capture
 
-    def receive(self, frame: Capture | Spectrum, sent: _Sent, truth: _Truth | None = None) -> None:
-        receiver, outputs = self._receiver, []
-        assert receiver is not None
+    def receive(self, value: Capture | Spectrum | ChannelState | None, frame: int | None) -> None:
+        """None ends the stream. ``frame`` says what was sent, where that is known."""
 
         def watch(message: object) -> None:
-            if isinstance(message, (Prior, Result)):
-                outputs.append(message.information)
+            if isinstance(message, Prior):
+                self._passes[message.header.index] = message.iteration
+                self._score.decide(message.information, message.iteration, frame)
+            elif isinstance(message, Result):
+                passes = self._passes.pop(message.header.index, 0)
+                self._score.decide(message.information, passes + 1, frame)
+                self._score.deliver(message.packets)
 
-        receiver.process(
-            ChannelState.known(receiver.beams(frame), *truth) if truth else frame, watch
-        )
-        self.score(outputs, sent)
-
-    def score(self, outputs: Iterable[NDArray[np.uint8]], sent: _Sent) -> None:
-        """A loop that stops early keeps its last output. With none, every bit is a guess."""
-        wrong, remaining = _ONES[sent.words].sum(axis=1), iter(outputs)
-        self.counts.codewords += int(sent.counted.sum())
-        for iteration in range(self._iterations):
-            output = next(remaining, None)
-            if output is not None:
-                wrong = _ONES[output ^ sent.words].sum(axis=1)
-            self.counts.codeword_errors[iteration] += int(np.count_nonzero(wrong[sent.counted]))
-            self.counts.bit_errors[iteration] += int(wrong[sent.counted].sum())
+        if value is None:
+            self.receiver.finish(watch)
+        else:
+            self.receiver.process(value, watch)
 
 
 def run_trial(sweep: Sweep, draw: int, points: Sequence[Point]) -> list[Counts]:
     """Each point's counts, which do not depend on what other points are asked for."""
     channel, transmitter = sweep.draw(draw), Transmitter(sweep.profile)
-    frames = []
+    layout, frames = channel.layout, []
     for index in range(sweep.frames):
-        rng = random_stream(channel.seed, "payloads", index)
-        packets = random_packets(channel.layout, rng, index)
-        counted = channel.active(index)[packets.user]
-        frames.append(_Sent(packets, transmitter.words(packets), counted))
-    counts: dict[Point, Counts] = {}
-    ideal = [p for p in points if not sweep.time_domain or p[1] not in sweep.receivers]
-    if ideal:
-        counts |= _in_frequency(sweep, channel, frames, ideal)
-    for snr_db in {snr_db for snr_db, _ in set(points) - set(ideal)}:
-        links = {p: _Link(sweep.curve(p[1])) for p in points if p[0] == snr_db and p not in ideal}
-        pieces = ArrayStream(channel, snr_db).run(transmitter.samples(s.packets) for s in frames)
-        _in_time(channel, pieces, frames, list(links.values()))
-        counts |= {point: link.counts for point, link in links.items()}
-    return [counts[point] for point in points]
+        packets = random_packets(layout, random_stream(channel.seed, "payloads", index), index)
+        words = transmitter.words(packets).reshape(layout.users, layout.codewords, -1)
+        frames.append(Sent(packets, words, channel.active(index)))
+    scores = {
+        p: Score(layout, frames, sweep.curve(p[1]).profile.receiver.iterations) for p in points
+    }
+    sampled = {p: scores[p] for p in points if sweep.time_domain and p[1] in sweep.receivers}
+    if ideal := {point: scores[point] for point in points if point not in sampled}:
+        _in_frequency(sweep, channel, frames, ideal)
+    if sampled:
+        _in_time(sweep, channel, frames, sampled)
+    return [scores[point].counts(by_delivery=point in sampled) for point in points]
 
 
 def _in_frequency(
-    sweep: Sweep, channel: Channel, frames: list[_Sent], points: Sequence[Point]
-) -> dict[Point, Counts]:
-    transmitter, links, counts = Transmitter(sweep.profile), {}, {}
+    sweep: Sweep, channel: Channel, frames: list[Sent], scores: dict[Point, Score]
+) -> None:
+    transmitter, links = Transmitter(sweep.profile), dict[Point, _Link]()
     for index, sent in enumerate(frames):
         grid = transmitter.grid(sent.packets)
         rendered = FrameSpectrum(channel, grid, index)
         bound, spectrum, spectrum_db = None, rendered.signal, None
-        for point in sorted(points):
-            snr_db, label = point
-            if point not in links:
-                links[point] = _Link(sweep.curve(label))
-            # After its last frame a receiver is let go, so that only one holds memory.
-            link = links[point] if index + 1 < len(frames) else links.pop(point)
-            counts[point] = link.counts
-            if link.curve.detector == BOUND:
+        for point in sorted(scores):
+            snr_db, curve = point[0], sweep.curve(point[1])
+            variance = channel.noise_variance(snr_db)
+            if curve.detector == BOUND:
                 bound = bound or Bound(sweep.profile, rendered, grid)
-                link.score(bound.decode(link.curve.profile, snr_db), sent)
+                for iteration, words in enumerate(bound.decode(curve.profile, variance), 1):
+                    scores[point].decide(words, iteration, index)
                 continue
+            link = links.pop(point, None) or _Link(curve, scores[point])
+            if index + 1 < len(frames):  # After its last frame a receiver's memory is let go.
+                links[point] = link
             if spectrum_db != snr_db:
                 spectrum, spectrum_db = rendered.at(snr_db), snr_db
-            told = link.curve.csi == "true"
-            truth = (rendered.true_channel(), noise_variance(snr_db)) if told else None
-            link.receive(Spectrum.of(link.curve.profile, spectrum, index), sent, truth)
-    return counts
+            value = Spectrum.of(curve.profile, spectrum, index)
+            if curve.csi == "true":
+                beams = link.receiver.beams(value)
+                link.receive(ChannelState.known(beams, rendered.true_channel(), variance), index)
+            else:
+                link.receive(value, index)
 
 
 def _in_time(
-    channel: Channel, pieces: Iterator[np.ndarray], frames: list[_Sent], links: list[_Link]
+    sweep: Sweep, channel: Channel, frames: list[Sent], scores: dict[Point, Score]
 ) -> None:
-    searches = [
-        (link, FrameSynchroniser(link.curve.profile), dict(enumerate(frames))) for link in links
-    ]
-    length = channel.layout.frame_length * (1 + channel.impairments.clock_ppm * 1e-6)
-    piece: np.ndarray | None = np.empty(0)
-    while piece is not None:
-        piece = next(pieces, None)
-        for link, synchroniser, missing in searches:
-            for frame in _found(synchroniser, piece):
-                place = (frame.header.start - channel.lead_in) / length
-                if abs(place - round(place)) < 0.02 and round(place) in missing:
-                    link.receive(frame, missing.pop(round(place)))
-    for link, _, missing in searches:
-        for sent in missing.values():
-            link.score([], sent)
+    levels, calibration = sorted({snr_db for snr_db, _ in scores}), sweep.loaded_calibration()
+    for snr_db, pieces in zip(levels, _recordings(channel, frames, levels)):
+        curves = {p: sweep.curve(p[1]) for p in scores if p[0] == snr_db}
+        chains = [
+            (FrameSynchroniser(c.profile, 0, calibration), _Link(c, scores[p]))
+            for p, c in curves.items()
+        ]
+        for piece in pieces:
+            for synchroniser, link in chains:
+                for capture in _found(synchroniser, piece):
+                    link.receive(capture.with_calibration(calibration), None)
+        for synchroniser, link in chains:
+            for capture in synchroniser.finish():
+                link.receive(capture.with_calibration(calibration), None)
+            link.receive(None, None)
 
 
-def _found(synchroniser: FrameSynchroniser, piece: np.ndarray | None) -> Iterator[Capture]:
-    if piece is None:
-        yield from synchroniser.finish()
-    while piece is not None and len(piece):
+def _recordings(
+    channel: Channel, frames: list[Sent], levels: list[float]
+) -> Iterator[Iterable[np.ndarray]]:
+    """At each SNR."""
+    transmitter, layout = Transmitter(channel.profile), channel.layout
+    kept = None
+    for snr_db in levels:
+        if kept is None:
+            stream = ArrayStream(channel, snr_db)
+            arrivals = stream.arrivals(transmitter.samples(sent.packets) for sent in frames)
+            size = 16 * layout.antennas * stream.length(len(frames) * layout.frame_length)
+            kept = list(arrivals) if len(levels) > 1 and size <= _MOST_KEPT_BYTES else None
+        stream.set_snr(snr_db)
+        yield (stream.recorded(heard.copy(), noise) for heard, noise in kept or arrivals)
+
+
+def _found(synchroniser: FrameSynchroniser, piece: np.ndarray) -> Iterator[Capture]:
+    while len(piece):
         count = synchroniser.wanted()
         yield from synchroniser.push(piece[:count])
         piece = piece[count:]

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...phy.detection import detectors
-from ...phy.waveform.layout import SYMBOLS, layout_of
+from ...phy.waveform.layout import layout_of
 from ..channel.settings import checked_number
 from .cluster import connect
 from .sweep import Sweep
@@ -39,7 +39,7 @@ def plug_ins(sweep: Sweep) -> dict[str, Callable[..., Any]]:
 def default_jobs(sweep: Sweep) -> int:
     """A job for each core, as far as memory goes."""
     layout = layout_of(sweep.profile)
-    each = _SPECTRA_A_JOB * 8 * SYMBOLS * layout.subcarriers * layout.antennas
+    each = _SPECTRA_A_JOB * 8 * layout.numerology.symbols * layout.subcarriers * layout.antennas
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     return max(1, min(len(os.sched_getaffinity(0)), memory // each))
 
