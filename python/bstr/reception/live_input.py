@@ -53,10 +53,11 @@ class Live:
 
         given, profile = self._given, self._profile
         asked = given.channels, given.sample_rate, given.centre
-        rest = given.antennas, given.reverse, given.swap_iq, self._options.seconds
+        rest: dict[str, Any] = {"antennas": given.antennas, "seconds": self._options.seconds}
+        rest |= {"reverse": given.reverse, "swap_iq": given.swap_iq}
         if self._kind == "zmq":
-            return zmq_source(profile, where, *asked, *rest)
-        plan = Feed(profile, *asked, *rest)  # refuses bad options before the radio is touched
+            return zmq_source(profile, where, *asked, **rest)
+        plan = Feed(profile, *asked, **rest)  # refuses bad options before the radio is touched
         tuning = self._options.tuning(plan.channels, plan.sample_rate, plan.centre_hz)
         radio = (open_uhd if self._kind == "uhd" else open_soapy)(where, tuning)
         self._radio, self._radio_warnings = radio.block, radio.warnings
@@ -64,7 +65,7 @@ class Live:
         # The receiver finds offsets a hundred times larger by itself; tuning would only cost time.
         near = abs(radio.centre_hz - profile.array.carrier_hz) < 0.5
         centre = None if near else radio.centre_hz
-        return array_input(profile, plan.channels, radio.sample_rate, centre, *rest)
+        return array_input(profile, plan.channels, radio.sample_rate, centre, **rest)
 
     def attach(self, graph: Any, source: Any, receiver: Any) -> None:
         """Wires everything but source to receiver. Start the graph right after it."""
