@@ -19,7 +19,7 @@ install(DIRECTORY python/bstr/ DESTINATION ${package_dir}
     PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE PATTERN *.so EXCLUDE PATTERN .* EXCLUDE)
 install(DIRECTORY grc/ DESTINATION ${share_dir}/gnuradio/grc/blocks FILES_MATCHING PATTERN *.yml)
 install(DIRECTORY examples/ DESTINATION ${share_dir}/gnuradio/examples/bstr
-    PATTERN __pycache__ EXCLUDE PATTERN received EXCLUDE)
+    PATTERN __pycache__ EXCLUDE PATTERN received EXCLUDE PATTERN *.sigmf-* EXCLUDE)
 install(DIRECTORY docs DESTINATION ${share_dir}/doc/gr-bstr)
 install(FILES README.md LICENSE DESTINATION ${share_dir}/doc/gr-bstr)
 

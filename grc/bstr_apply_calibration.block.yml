@@ -22,23 +22,32 @@ outputs:
   id: out
 
 asserts:
+- ${ type(bstr).__name__ == 'module' or not 'gr-bstr is not installed for the Python that runs GRC; use ./run grc, or see docs/install.md' }
 - ${ bstr.load_profile(profile) }
 - ${ len(path) > 0 }
 
 templates:
-  imports: from gnuradio import bstr
+  imports: |-
+    <%! from importlib.util import find_spec %>\
+    % if find_spec('gnuradio.bstr'):
+    from gnuradio import bstr
+    % else:
+    class bstr:
+        def __getattr__(self, name): raise ImportError('gr-bstr is not installed for the Python that runs GRC')
+    bstr = bstr()
+    % endif
   make: bstr.apply_calibration(${profile}, path=${path})
 
 documentation: |-
   Has each antenna's measured gain, phase and delay removed. Optional; it goes just before BSTR
   OFDM Demodulator.
 
-  in: a PDU that names a frame, from BSTR Frame Sync.
+  in: a frame of (samples, antennas), from BSTR Frame Sync.
 
-  out: the same frame.
+  out: the same samples. The demodulator corrects each subcarrier.
 
-  Profile: small, medium, paper, wide or the path of a TOML file. Give every block the same one,
-  through a variable.
+  Profile: a built-in name, the path of a TOML file, or the ID of a BSTR Profile block. Give every
+  block the same one.
 
   File: from bstr calibrate, for this array.
 

@@ -55,6 +55,7 @@ outputs:
   vlen: ${ bstr.load_profile(profile).array.antennas }
 
 asserts:
+- ${ type(bstr).__name__ == 'module' or not 'gr-bstr is not installed for the Python that runs GRC; use ./run grc, or see docs/install.md' }
 - ${ bstr.load_profile(profile) }
 - ${ channels == 0 or bstr.load_profile(profile).array.antennas <= channels <= 1024 }
 - ${ bool(antennas) or channels in (0, bstr.load_profile(profile).array.antennas) }
@@ -63,7 +64,15 @@ asserts:
 - ${ seconds >= 0 }
 
 templates:
-  imports: from gnuradio import bstr
+  imports: |-
+    <%! from importlib.util import find_spec %>\
+    % if find_spec('gnuradio.bstr'):
+    from gnuradio import bstr
+    % else:
+    class bstr:
+        def __getattr__(self, name): raise ImportError('gr-bstr is not installed for the Python that runs GRC')
+    bstr = bstr()
+    % endif
   make: |-
     bstr.array_input(
         ${profile},

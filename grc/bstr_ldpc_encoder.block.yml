@@ -20,20 +20,29 @@ outputs:
   vlen: ${ bstr.ldpc_encoder._item_bytes(profile)[1] }
 
 asserts:
+- ${ type(bstr).__name__ == 'module' or not 'gr-bstr is not installed for the Python that runs GRC; use ./run grc, or see docs/install.md' }
 - ${ bstr.load_profile(profile) }
 
 templates:
-  imports: from gnuradio import bstr
+  imports: |-
+    <%! from importlib.util import find_spec %>\
+    % if find_spec('gnuradio.bstr'):
+    from gnuradio import bstr
+    % else:
+    class bstr:
+        def __getattr__(self, name): raise ImportError('gr-bstr is not installed for the Python that runs GRC')
+    bstr = bstr()
+    % endif
   make: bstr.ldpc_encoder(${profile})
 
 documentation: |-
-  Encodes packets with the profile's code, a frame at a time.
+  Encodes packets with the profile's code.
 
   in: a byte vector for each packet.
 
   out: a vector for each codeword, one bit to a byte.
 
-  Profile: small, medium, paper, wide, ssb or the path of a TOML file. Give every block the same one,
-  through a variable.
+  Profile: a built-in name, the path of a TOML file, or the ID of a BSTR Profile block. Give every
+  block the same one.
 
 file_format: 1

@@ -18,20 +18,30 @@ outputs:
   id: out
 
 asserts:
+- ${ type(bstr).__name__ == 'module' or not 'gr-bstr is not installed for the Python that runs GRC; use ./run grc, or see docs/install.md' }
 - ${ bstr.load_profile(profile) }
 
 templates:
-  imports: from gnuradio import bstr
+  imports: |-
+    <%! from importlib.util import find_spec %>\
+    % if find_spec('gnuradio.bstr'):
+    from gnuradio import bstr
+    % else:
+    class bstr:
+        def __getattr__(self, name): raise ImportError('gr-bstr is not installed for the Python that runs GRC')
+    bstr = bstr()
+    % endif
   make: bstr.ofdm_demodulator(${profile})
 
 documentation: |-
   Removes the frequency offset and the cyclic prefixes, and takes each antenna's FFT.
 
-  in: a PDU that names a frame, from BSTR Frame Sync or BSTR Apply Calibration.
+  in: complex PDUs of (samples, antennas), from BSTR Frame Sync or BSTR Apply Calibration, or a
+  frame of your own that begins with its first sample.
 
-  out: the same frame.
+  out: complex PDUs of (symbols, subcarriers, antennas).
 
-  Profile: small, medium, paper, wide or the path of a TOML file. Give every block the same one,
-  through a variable.
+  Profile: a built-in name, the path of a TOML file, or the ID of a BSTR Profile block. Give every
+  block the same one.
 
 file_format: 1

@@ -20,10 +20,19 @@ outputs:
   vlen: ${ bstr.load_profile(profile).waveform.users }
 
 asserts:
+- ${ type(bstr).__name__ == 'module' or not 'gr-bstr is not installed for the Python that runs GRC; use ./run grc, or see docs/install.md' }
 - ${ bstr.load_profile(profile) }
 
 templates:
-  imports: from gnuradio import bstr
+  imports: |-
+    <%! from importlib.util import find_spec %>\
+    % if find_spec('gnuradio.bstr'):
+    from gnuradio import bstr
+    % else:
+    class bstr:
+        def __getattr__(self, name): raise ImportError('gr-bstr is not installed for the Python that runs GRC')
+    bstr = bstr()
+    % endif
   make: bstr.ofdm_modulator(${profile})
 
 documentation: |-
@@ -34,7 +43,7 @@ documentation: |-
   out: complex vectors, one element for each user, each of unit power, at the profile's sample
   rate.
 
-  Profile: small, medium, paper, wide or the path of a TOML file. Give every block the same one,
-  through a variable.
+  Profile: a built-in name, the path of a TOML file, or the ID of a BSTR Profile block. Give every
+  block the same one.
 
 file_format: 1

@@ -24,11 +24,20 @@ inputs:
   id: report
 
 asserts:
+- ${ type(bstr).__name__ == 'module' or not 'gr-bstr is not installed for the Python that runs GRC; use ./run grc, or see docs/install.md' }
 - ${ bstr.load_profile(profile) }
 - ${ len(directory) > 0 }
 
 templates:
-  imports: from gnuradio import bstr
+  imports: |-
+    <%! from importlib.util import find_spec %>\
+    % if find_spec('gnuradio.bstr'):
+    from gnuradio import bstr
+    % else:
+    class bstr:
+        def __getattr__(self, name): raise ImportError('gr-bstr is not installed for the Python that runs GRC')
+    bstr = bstr()
+    % endif
   make: bstr.packet_sink(${profile}, directory=${directory}, force=${force})
 
 documentation: |-
@@ -37,8 +46,8 @@ documentation: |-
 
   report: from the report port of one BSTR Receiver or BSTR LDPC Decoder.
 
-  Profile: small, medium, paper, wide or the path of a TOML file. Give every block the same one,
-  through a variable.
+  Profile: a built-in name, the path of a TOML file, or the ID of a BSTR Profile block. Give every
+  block the same one.
 
   Directory: made if missing.
 

@@ -57,13 +57,22 @@ outputs:
   optional: true
 
 asserts:
+- ${ type(bstr).__name__ == 'module' or not 'gr-bstr is not installed for the Python that runs GRC; use ./run grc, or see docs/install.md' }
 - ${ bstr.load_profile(profile) }
 - ${ 0 <= iterations <= 20 }
 - ${ window in ('', 'energy', 'hann', 'kaiser', 'none') }
 - ${ decoder in ('', 'min-sum', 'sum-product') }
 
 templates:
-  imports: from gnuradio import bstr
+  imports: |-
+    <%! from importlib.util import find_spec %>\
+    % if find_spec('gnuradio.bstr'):
+    from gnuradio import bstr
+    % else:
+    class bstr:
+        def __getattr__(self, name): raise ImportError('gr-bstr is not installed for the Python that runs GRC')
+    bstr = bstr()
+    % endif
   make: |-
     bstr.receiver(
         ${profile},
@@ -74,6 +83,11 @@ templates:
         calibration=${calibration},
         live=${live},
     )
+  callbacks:
+  - set_detector(${detector})
+  - set_iterations(${iterations})
+  - set_window(${window})
+  - set_decoder(${decoder})
 
 documentation: |-
   The whole beam structured turbo receiver, as bstr rx runs it.
@@ -87,8 +101,8 @@ documentation: |-
   report: a PDU for each frame, with its counts in the metadata. Connect it to BSTR Packet Sink
   or to a display.
 
-  Profile: small, medium, paper, wide or the path of a TOML file. Give every block the same one,
-  through a variable.
+  Profile: a built-in name, the path of a TOML file, or the ID of a BSTR Profile block. Give every
+  block the same one.
 
   Detector: choose one, or type the name of one added with register_detector.
 

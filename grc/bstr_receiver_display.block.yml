@@ -22,11 +22,20 @@ inputs:
   id: report
 
 asserts:
+- ${ type(bstr).__name__ == 'module' or not 'gr-bstr is not installed for the Python that runs GRC; use ./run grc, or see docs/install.md' }
 - ${ bstr.load_profile(profile) }
 - ${ 0 <= user < bstr.load_profile(profile).waveform.users }
 
 templates:
-  imports: from gnuradio import bstr
+  imports: |-
+    <%! from importlib.util import find_spec %>\
+    % if find_spec('gnuradio.bstr'):
+    from gnuradio import bstr
+    % else:
+    class bstr:
+        def __getattr__(self, name): raise ImportError('gr-bstr is not installed for the Python that runs GRC')
+    bstr = bstr()
+    % endif
   make: |-
     <% win = 'self._%s_win' % id %>\
     bstr.receiver_display(${profile}, user=${user})

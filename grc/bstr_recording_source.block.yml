@@ -56,6 +56,7 @@ outputs:
   vlen: ${ bstr.load_profile(profile).array.antennas }
 
 asserts:
+- ${ type(bstr).__name__ == 'module' or not 'gr-bstr is not installed for the Python that runs GRC; use ./run grc, or see docs/install.md' }
 - ${ bstr.load_profile(profile) }
 - ${ len(paths) > 0 }
 - ${ 0 <= channels <= 4096 }
@@ -64,7 +65,15 @@ asserts:
 - ${ isinstance(antennas, str) or len(antennas) in (0, bstr.load_profile(profile).array.antennas) }
 
 templates:
-  imports: from gnuradio import bstr
+  imports: |-
+    <%! from importlib.util import find_spec %>\
+    % if find_spec('gnuradio.bstr'):
+    from gnuradio import bstr
+    % else:
+    class bstr:
+        def __getattr__(self, name): raise ImportError('gr-bstr is not installed for the Python that runs GRC')
+    bstr = bstr()
+    % endif
   make: |-
     bstr.recording_source(
         ${profile},

@@ -390,6 +390,7 @@ outputs:
   vlen: ${ bstr.load_profile(profile).array.antennas }
 
 asserts:
+- ${ type(bstr).__name__ == 'module' or not 'gr-bstr is not installed for the Python that runs GRC; use ./run grc, or see docs/install.md' }
 - ${ bstr.load_profile(profile) }
 - ${ -100 <= snr_db <= 200 }
 - ${ seed >= 0 }
@@ -448,7 +449,15 @@ asserts:
 - ${ amplifier_backoff_db is None or -10 <= amplifier_backoff_db <= 40 }
 
 templates:
-  imports: from gnuradio import bstr
+  imports: |-
+    <%! from importlib.util import find_spec %>\
+    % if find_spec('gnuradio.bstr'):
+    from gnuradio import bstr
+    % else:
+    class bstr:
+        def __getattr__(self, name): raise ImportError('gr-bstr is not installed for the Python that runs GRC')
+    bstr = bstr()
+    % endif
   make: |-
     bstr.skywave_channel(
         ${profile},
@@ -527,8 +536,8 @@ documentation: |-
 
   out: complex vectors, one element for each antenna. Tags do not pass through.
 
-  Profile: small, medium, paper, wide or the path of a TOML file. Give every block the same one,
-  through a variable.
+  Profile: a built-in name, the path of a TOML file, or the ID of a BSTR Profile block. Give every
+  block the same one.
 
   SNR (dB): one user's mean power summed over the array, over one antenna's noise power in the
   occupied band. It can be changed while running.

@@ -86,6 +86,7 @@ outputs:
   dtype: ${ audio.type }
 
 asserts:
+- ${ type(bstr).__name__ == 'module' or not 'gr-bstr is not installed for the Python that runs GRC; use ./run grc, or see docs/install.md' }
 - ${ 0 <= user < bstr.load_profile(profile).waveform.users }
 - ${ mode >= -1 }
 - ${ 0 < time_limit <= 86400 }
@@ -94,7 +95,15 @@ asserts:
 - ${ 0 <= key_delay <= 2 }
 
 templates:
-  imports: from gnuradio import bstr
+  imports: |-
+    <%! from importlib.util import find_spec %>\
+    % if find_spec('gnuradio.bstr'):
+    from gnuradio import bstr
+    % else:
+    class bstr:
+        def __getattr__(self, name): raise ImportError('gr-bstr is not installed for the Python that runs GRC')
+    bstr = bstr()
+    % endif
   make: |-
     bstr.station_source(
         ${profile},

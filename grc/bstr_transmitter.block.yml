@@ -33,13 +33,22 @@ outputs:
   vlen: ${ bstr.load_profile(profile).waveform.users }
 
 asserts:
+- ${ type(bstr).__name__ == 'module' or not 'gr-bstr is not installed for the Python that runs GRC; use ./run grc, or see docs/install.md' }
 - ${ bstr.load_profile(profile) }
 - ${ 0 <= seconds <= 86400 }
 - ${ seed >= 0 }
 - ${ isinstance(files, (list, tuple)) and len(files) <= bstr.load_profile(profile).waveform.users }
 
 templates:
-  imports: from gnuradio import bstr
+  imports: |-
+    <%! from importlib.util import find_spec %>\
+    % if find_spec('gnuradio.bstr'):
+    from gnuradio import bstr
+    % else:
+    class bstr:
+        def __getattr__(self, name): raise ImportError('gr-bstr is not installed for the Python that runs GRC')
+    bstr = bstr()
+    % endif
   make: bstr.transmitter(${profile}, seconds=${seconds}, seed=${seed}, files=${files}, modes=${modes})
 
 documentation: |-
@@ -49,8 +58,8 @@ documentation: |-
   out: complex vectors, one element for each user, each of unit power, at the profile's sample
   rate.
 
-  Profile: small, medium, paper, wide, ssb or the path of a TOML file. Give every block the same one,
-  through a variable.
+  Profile: a built-in name, the path of a TOML file, or the ID of a BSTR Profile block. Give every
+  block the same one.
 
   Seconds: rounded up to whole frames. 0 is as long as the files need, or else
   endless.

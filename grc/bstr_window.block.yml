@@ -24,23 +24,34 @@ outputs:
   id: out
 
 asserts:
+- ${ type(bstr).__name__ == 'module' or not 'gr-bstr is not installed for the Python that runs GRC; use ./run grc, or see docs/install.md' }
 - ${ bstr.load_profile(profile) }
 - ${ window in ('', 'energy', 'hann', 'kaiser', 'none') }
 
 templates:
-  imports: from gnuradio import bstr
+  imports: |-
+    <%! from importlib.util import find_spec %>\
+    % if find_spec('gnuradio.bstr'):
+    from gnuradio import bstr
+    % else:
+    class bstr:
+        def __getattr__(self, name): raise ImportError('gr-bstr is not installed for the Python that runs GRC')
+    bstr = bstr()
+    % endif
   make: bstr.window(${profile}, window=${window})
+  callbacks:
+  - set_window(${window})
 
 documentation: |-
-  Weights the antennas so that each path's energy falls into few beams. To use no window choose
-  None; the block itself must stay.
+  Weights the antennas so that each path's energy falls into few beams. Leaving the block out is
+  the same as None.
 
-  in: a PDU that names a frame, from BSTR OFDM Demodulator.
+  in: complex PDUs of (symbols, subcarriers, antennas), from BSTR OFDM Demodulator or your own.
 
-  out: the same frame.
+  out: the same, multiplied by the taps, which are `window` in the metadata.
 
-  Profile: small, medium, paper, wide or the path of a TOML file. Give every block the same one,
-  through a variable.
+  Profile: a built-in name, the path of a TOML file, or the ID of a BSTR Profile block. Give every
+  block the same one.
 
   Window: the taper across the antennas.
 

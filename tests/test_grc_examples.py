@@ -51,7 +51,9 @@ def test_each_block_has_a_documented_and_validated_definition(name):
     definition = yaml.safe_load((ROOT / "grc" / f"bstr_{name}.block.yml").read_text())
     assert definition["id"] == f"bstr_{name}" and definition["category"].startswith("[BSTR]")
     assert definition["documentation"] and definition["asserts"]
-    assert f"bstr.{name}(" in definition["templates"]["make"]
+    templates = definition["templates"]
+    assert f"bstr.{name}(" in templates.get("make", templates.get("var_make"))
+    assert "not installed" in templates["imports"] and "not installed" in definition["asserts"][0]
 
 
 def test_a_mistyped_profile_does_not_compile(compiled, tmp_path):

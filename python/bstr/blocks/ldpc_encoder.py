@@ -15,14 +15,13 @@ from ._runtime.batches import BatchBlock
 
 
 class ldpc_encoder(BatchBlock):
-    """A packet's bytes in, its codeword out, a bit to a byte. Works a frame at a time."""
+    """A packet's bytes in, its codeword out, a bit to a byte."""
 
     def __init__(self, profile: str | Path | Profile) -> None:
         profile = load_profile(profile)
         layout = layout_of(profile)
-        words = layout.users * layout.codewords
         super().__init__(
-            "ldpc_encoder", (np.uint8, layout.word_bytes), words, (np.uint8, layout.code_length)
+            "ldpc_encoder", (np.uint8, layout.word_bytes), 0, (np.uint8, layout.code_length)
         )
         make_code(layout.mode.code)  # refuses a bad code before the flowgraph runs
         self._layout = layout

@@ -17,7 +17,8 @@ from ._runtime.stream import Stream
 class packet_sink(ResultSink):
     """Takes one receiver's ``report`` port and fills ``directory``.
 
-    The results of an earlier run are replaced only with ``force``.
+    The results of an earlier run are replaced only with ``force``. When its own flowgraph is
+    started again, it carries on in the same files.
     """
 
     def __init__(
@@ -30,13 +31,11 @@ class packet_sink(ResultSink):
         )
         self._latest: Result | None = None
         self._started = self._open = False
+        self._said: list[str] = []
 
     def start(self) -> bool:
-        if self._started:
-            raise InputError("a packet_sink runs once; make a new one instead of restarting it")
-        self._started = True
-        self._results.open()
-        self._open = True
+        (self._results.reopen if self._started else self._results.open)()
+        self._started = self._open = True
         return True
 
     def _take(self, result: Result) -> None:
@@ -57,7 +56,10 @@ class packet_sink(ResultSink):
             only, latest = streams[0] if len(streams) == 1 else None, self._latest
             outcome = outcome_of(run, latest.stream if latest else only, self._profile)
             outcome.profile = latest.profile if latest else outcome.profile
-            report = self._results.close(outcome)
-            for warning in report["warnings"]:
+            if outcome.state == "finished" and not self.finished():  # locked
+                outcome.state = "interrupted"
+            warnings = self._results.close(outcome)["warnings"]
+            for warning in (text for text in warnings if text not in self._said):
                 self.logger.warn(warning)  # noqa: G010
+            self._said = warnings
         return True

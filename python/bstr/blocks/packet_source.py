@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._flowgraph_paths import beside_flowgraph
 from ..payloads import Payloads
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
@@ -31,6 +32,9 @@ class packet_source(BatchBlock):
     ) -> None:
         layout = layout_of(load_profile(profile))
         super().__init__("packet_source", None, 0, (np.uint8, layout.word_bytes))
+        files = [
+            beside_flowgraph(f) for f in ([files] if isinstance(files, (str, Path)) else files) if f
+        ]
         self._layout, self._frames = layout, iter(Payloads(layout, seconds, seed, files))
 
     def _convert(self, batch: NDArray[Any]) -> NDArray[Any] | None:

@@ -3,8 +3,9 @@
 import dataclasses
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
+from .._flowgraph_paths import beside_flowgraph
 from ..errors import InputError
 from ..textfile import read_text, suggestion
 from .profile import SECTIONS, Profile
@@ -14,15 +15,46 @@ BUILT_IN = ("small", "medium", "paper", "wide", "ssb")
 _FOLDER = Path(__file__).parent.parent / "profiles"
 
 
-def load_profile(source: str | Path | Profile) -> Profile:
+ProfileSource = str | Path | Profile
+
+
+class NamedProfile(str):
+    """A profile that passes for text, which is all that GRC lets into a block's Profile field."""
+
+    _profile: Profile
+
+    def __new__(cls, profile: Profile) -> Self:
+        named = super().__new__(cls, profile.name)
+        named._profile = profile
+        return named
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return (self._profile,)
+
+    def __eq__(self, other: object) -> bool:
+        return self._profile == getattr(other, "_profile", other)
+
+    def __hash__(self) -> int:
+        return hash(self._profile)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._profile, name)
+
+    def replace(self, **changes: Any) -> Profile:  # type: ignore[override]
+        return self._profile.replace(**changes)
+
+
+def load_profile(source: ProfileSource) -> Profile:
     """The profile of a built-in name or a TOML file; a Profile passes through."""
     if isinstance(source, Profile):
         return source
+    if isinstance(source, NamedProfile):
+        return source._profile
     if source in BUILT_IN:
         path = _FOLDER / f"{source}.toml"
     else:
-        path = Path(source).expanduser()
-        if not path.exists() and not path.suffix and len(path.parts) <= 1:
+        path = beside_flowgraph(source)
+        if not path.exists() and not path.suffix and len(Path(source).parts) <= 1:
             cure = suggestion(str(source), BUILT_IN)
             raise InputError(f"no built-in profile or file is named {str(source)!r}; {cure}")
     text = read_text(path, "profile")

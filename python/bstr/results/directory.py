@@ -74,6 +74,10 @@ class Results:
         self.directory.mkdir(parents=True, exist_ok=True)
         for path in self.paths():
             path.unlink(missing_ok=True)
+        self.reopen()
+
+    def reopen(self) -> None:
+        """Carries on after ``close``."""
         part = self.directory / "report.json.part"
         try:
             # Holds the report's room, so that a run that fills the disk can still say so.
@@ -82,7 +86,7 @@ class Results:
         except OSError:
             part.unlink(missing_ok=True)
             raise
-        self._logs = [LineFile(self.directory / name) for name in _NAMES[:2]]
+        self._logs = [LineFile(self.directory / name, append=True) for name in _NAMES[:2]]
 
     def add(
         self, report: "FrameReport", packets: Packets, dropped_before: int, latency: float

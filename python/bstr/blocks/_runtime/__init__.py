@@ -5,11 +5,12 @@ Decorate it with ``guarded``, and an exception in any of its methods or handlers
 since that is all a block sees of ``lock()`` and ``unlock()``.
 """
 
+from ...phy.profile_file import ProfileSource
 from . import wiring  # noqa: F401  it must see every connection
 from .guard import WORK_DONE, fail, guarded
 from .messages import GAP_TAG, Result, packet_messages, result_of
 from .run import BlockFailure, describe, print_failure, run_of
-from .stage import ProfileSource, chosen
+from .stage import chosen
 
 __all__ = [
     "GAP_TAG",

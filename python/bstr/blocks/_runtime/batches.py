@@ -16,7 +16,8 @@ _BUFFER_BYTES = 2 << 20  # the default would cost a Python call for every few it
 class BatchBlock(gr.basic_block):
     """Gathers ``batch`` items, converts them at once and hands the result on as room allows.
 
-    GNU Radio's own ``set_output_multiple`` would need buffers of whole frames.
+    With a batch of 0 it converts whatever has come. GNU Radio's own ``set_output_multiple``
+    would need buffers of whole frames.
     """
 
     def __init__(self, name: str, source: Port | None, batch: int, target: Port) -> None:
@@ -39,17 +40,29 @@ class BatchBlock(gr.basic_block):
 
     def general_work(self, inputs: list[Any], outputs: list[Any]) -> int:
         if not len(self._pending):
-            if inputs:
+            batch = self._batch
+            if inputs and not len(batch):
+                batch = inputs[0]
+                self.consume(0, len(batch))
+            elif inputs:
                 part = inputs[0][: len(self._batch) - self._filled]
                 self._batch[self._filled : self._filled + len(part)] = part
                 self._filled += len(part)
                 self.consume(0, len(part))
                 if self._filled < len(self._batch):
                     return 0
-            converted, self._filled = self._convert(self._batch), 0
+            converted, self._filled = self._convert(batch), 0
             if converted is None:
                 return WORK_DONE
             self._pending = converted
         count = min(len(self._pending), len(outputs[0]))
         outputs[0][:count], self._pending = self._pending[:count], self._pending[count:]
         return count
+
+    def stop(self) -> bool:
+        if self._filled and self.detail().input(0).done():
+            self.logger.warn(  # noqa: G010
+                f"the input ended {self._filled} items into a frame of {len(self._batch)}; "
+                "that partial frame is not sent"
+            )
+        return True

@@ -7,7 +7,6 @@ graph without our blocks they only call the originals, and no two graphs share a
 """
 
 import functools
-import inspect
 import os
 import sys
 import threading
@@ -18,6 +17,7 @@ from typing import Any
 
 from gnuradio import gr
 
+from ..._flowgraph_paths import generated_class
 from ...errors import InputError
 
 _DRAIN_SECONDS = 10.0  # for decoding what a source gave before it failed
@@ -38,7 +38,7 @@ class Run:
         self.stopped = False  # by top_block.stop(), not by the end of its input
         self.began, self.began_cpu = time.monotonic(), time.process_time()
         self._graph = weakref.ref(graph)
-        self._generated = _is_generated_script(graph)
+        self._generated = generated_class() is type(graph)
         self._lock = threading.Lock()
         self._starting = threading.Lock()
         self._collected = threading.Event()
@@ -113,14 +113,6 @@ def print_failure(program: str, error: BaseException | None) -> None:
         print("Traceback (most recent call last):", file=sys.stderr)
         traceback.print_tb(error.__cause__.__traceback__)
     print(f"{program}: {describe(error)}", file=sys.stderr, flush=True)
-
-
-def _is_generated_script(graph: Any) -> bool:
-    main = getattr(sys.modules.get("__main__"), "main", None)
-    if not inspect.isfunction(main):
-        return False
-    parameter = inspect.signature(main).parameters.get("top_block_cls")
-    return parameter is not None and parameter.default is type(graph)
 
 
 def run_of(block_or_graph: Any) -> Run | None:

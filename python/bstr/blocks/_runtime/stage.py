@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import pmt
@@ -10,13 +9,11 @@ from numpy.typing import NDArray
 
 from ..._pdu import in_shape, parts_of, to_python
 from ...errors import InputError
-from ...phy.profile import Profile
-from ...phy.profile_file import load_profile
+from ...phy.profile_file import ProfileSource, load_profile
 from ...phy.values import Value
 from .node import Node
 from .ports import Inlet, Parcel, Ticket, changed
 
-ProfileSource = str | Path | Profile
 _FRAMING = ("ticket", "shape", "axes", "users")
 
 
