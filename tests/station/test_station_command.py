@@ -103,6 +103,7 @@ def test_a_file_with_repair_survives_a_fade(capsys):
     signal.tofile("sent/station.sigmf-data")
     (file,) = receive("sent")["users"][1]["files"]
     assert file["complete"] and Path("received", file["path"]).read_bytes() == data
+    assert file["first_sequence"] == 0
     assert len(lines(Path("received/packets.jsonl"))) == 8 * 12
     assert '15000, "a.txt", complete' in capsys.readouterr().out
     assert bstr("rx air --profile small --out received --force") == 0

@@ -31,7 +31,7 @@ class Inbox:
             if isinstance(content, File):
                 # The sender's name for the file is only ever text in a log.
                 about = {"name": content.name, "sha256": hashlib.sha256(content.data).hexdigest()}
-                path = self._files.add_whole(user, delivery.sequence, content.data, about)
+                path = self._files.add_whole(user, delivery.first_sequence, content.data, about)
                 self._log(_FILES, line | {"path": path, "bytes": len(content.data), **about})
             else:
                 self._log(_MESSAGES, line | {"payload": content.hex()})

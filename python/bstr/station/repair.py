@@ -52,6 +52,11 @@ def protect(name: str, data: bytes, payload_bytes: int, percent: float) -> list[
     return [_HEADER.pack(FILE_SYMBOL, tag, count, packet[1:4]) + packet[4:] for packet in packets]
 
 
+def symbol_number(payload: bytes) -> int:
+    """A file's symbols are sent in the order of their numbers, from 0."""
+    return int.from_bytes(_HEADER.unpack_from(payload)[3])
+
+
 @dataclass(frozen=True)
 class File:
     name: str  # as the sender gave it: never use it as a path

@@ -7,14 +7,14 @@ from ..errors import InputError
 from ..phy.waveform.packets import SEQUENCE_MODULUS, Packets
 from ..textfile import counted
 from .framing import CONTINUES, CONTINUES_THEN_STARTS, FILE_SYMBOL, STARTS, Joiner
-from .repair import File, Rebuilder
+from .repair import File, Rebuilder, symbol_number
 
 
 @dataclass(frozen=True)
 class Delivery:
     user: int
-    sequence: int  # of the packet that completed it
     content: bytes | File
+    first_sequence: int = 0  # of a file
 
 
 class _User:
@@ -37,25 +37,23 @@ class Unpacker:
             return []
         framed = packets.take(packets.framed)
         rows = zip(framed.user.tolist(), framed.sequence.tolist(), framed.payloads(), strict=True)
-        return [
-            Delivery(user, sequence, content)
-            for user, sequence, payload in rows
-            for content in self._contents(self._users[user], sequence, payload)
-        ]
+        return [delivery for row in rows for delivery in self._completed_by(*row)]
 
-    def _contents(self, user: _User, sequence: int, payload: bytes) -> list[bytes] | list[File]:
+    def _completed_by(self, number: int, sequence: int, payload: bytes) -> list[Delivery]:
+        user = self._users[number]
         follows = (sequence - user.previous) % SEQUENCE_MODULUS == 1
         user.previous = sequence
         kind = payload[0] if payload else None
         if kind in (STARTS, CONTINUES, CONTINUES_THEN_STARTS):
             messages = user.joiner.add(payload, follows)
             user.messages += len(messages)
-            return messages
+            return [Delivery(number, message) for message in messages]
         user.joiner.abandon()
         try:
             if kind == FILE_SYMBOL:
                 file = user.rebuilder.add(payload) if self._files else None
-                return [file] if file else []
+                first = (sequence - symbol_number(payload)) % SEQUENCE_MODULUS if file else 0
+                return [Delivery(number, file, first)] if file else []
         except InputError as error:  # must not cost the other users their packets
             self._missing_library = str(error)
             return []
