@@ -17,6 +17,8 @@ _POOL = 4  # bins averaged into one cell of the spectrum
 _STANDS_OUT = 12.0
 _LEFT_ALONE = 3.0
 _SKIRT = 12  # cells either side of one that stands out: about a subcarrier
+_PREFIX_LINE = 9.0  # noise passes it once in 8000 times
+_FEWEST_SYMBOLS = 12
 
 
 def narrowband_part(
@@ -54,7 +56,29 @@ def narrowband_part(
         taken *= wanted[(nearest + layout.fft_size // 2) % layout.fft_size]
     if not taken.any():
         return None
-    return np.asarray(scipy.fft.ifft(spectrum * taken)[: len(beam)] * present, np.complex64)
+    part = np.asarray(scipy.fft.ifft(spectrum * taken)[: len(beam)] * present, np.complex64)
+    return None if _has_cyclic_prefix(layout, part) else part
+
+
+def _has_cyclic_prefix(layout: Layout, signal: NDArray[np.complex64]) -> bool:
+    """Whether it is a user's own signal, which a filter has left narrower than the band.
+
+    A prefix makes x[t + N] x*[t] pulse once a symbol. So do two carriers that beat at the symbol
+    rate, but they make the power pulse as much.
+    """
+    period, lag = layout.symbol_length, layout.fft_size
+    count = (len(signal) - lag) // period * period
+    if count < _FEWEST_SYMBOLS * period:
+        return False
+    turn = np.exp(-2j * np.pi * np.arange(period) / period).astype(np.complex64)
+    early = signal[:count] / max(float(np.abs(signal).max()), 1e-30)
+    pulses, power = (
+        (signal[shift : shift + count] * early.conj()).reshape(-1, period) @ turn
+        for shift in (lag, 0)
+    )
+    line = abs(complex(pulses.sum())) ** 2
+    by_chance = float(np.sum(np.abs(pulses.astype(complex)) ** 2))
+    return line > max(_PREFIX_LINE * by_chance, 2 * abs(complex(power.sum())) ** 2)
 
 
 def _around(cells: NDArray[Any], reach: int) -> NDArray[Any]:
