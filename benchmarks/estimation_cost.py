@@ -2,9 +2,8 @@
 
 import page
 import sweeping
-from gnuradio.bstr.sim.sweeps.statistics import decibels
 
-TOLD, ESTIMATING = "wbstr", "wbstr:csi=estimated"
+DETECTORS = "wbstr", "wbstr:csi=estimated"
 CASES = {
     "plane": {},
     "10 % scattered over 0.75° RMS": {"angular_spread_deg": 0.75, "scattered_share": 0.1},
@@ -15,11 +14,10 @@ SNR_DB = (13, 14.5, 16, 17.5, 19, 21)
 
 def main() -> None:
     arguments = sweeping.parser(__doc__, "paper", 8).parse_args()
-    rows = []
-    for name, options in CASES.items():
-        results = sweeping.measure(arguments, [TOLD, ESTIMATING], SNR_DB, **options)
-        cost = results.threshold(ESTIMATING, against=TOLD)
-        rows.append([name, decibels(results.threshold(TOLD)), decibels(cost, "+")])
+    rows = [
+        [name, *sweeping.gap_cells(sweeping.measure(arguments, DETECTORS, SNR_DB, **options))]
+        for name, options in CASES.items()
+    ]
     text = (
         f"The SNR at a codeword error rate of 1e-2 on `{arguments.profile}`, with 95 % intervals: "
         f"{arguments.draws} summer draws of one frame, with evenly spread users and perfect "

@@ -2,10 +2,9 @@
 
 import page
 import sweeping
-from gnuradio.bstr.sim.sweeps.statistics import decibels
 
 CASES = {
-    "evenly spread": ("spread", (16, 17.5, 19, 21)),
+    "evenly spread": ("spread", (15, 16.5, 18, 19.5, 21)),
     "random": ("random", (17, 18.5, 20, 22, 25)),
 }
 
@@ -15,8 +14,7 @@ def main() -> None:
     rows = []
     for name, (placement, snr_db) in CASES.items():
         results = sweeping.measure(arguments, ["mmse", "wbstr"], snr_db, placement=placement)
-        gap = results.threshold("wbstr", against="mmse")
-        rows.append([name, decibels(results.threshold("mmse")), decibels(gap, "+")])
+        rows.append([name, *sweeping.gap_cells(results)])
     text = (
         f"The SNR at a codeword error rate of 1e-2 on `{arguments.profile}`, with 95 % intervals. "
         f"Both detectors are told the channel and meet the same {arguments.draws} summer draws of "

@@ -29,6 +29,7 @@ def main() -> None:
     text = (
         f"Packets that the whole receiver delivers on `{arguments.profile}`, from samples: "
         f"{arguments.draws} draws of {FRAMES} frames, with {false} false packets. "
+        "A measured stretch has unit power over its few seconds, so it lacks the long fades. "
         f"{CREDIT if arguments.table.name == OFF_AIR.name else ''}\n\n"
     )
     table = page.table(["Fading", *(f"{snr_db} dB" for snr_db in SNR_DB)], rows)

@@ -8,6 +8,7 @@ import page
 from gnuradio.bstr import load_profile, sim
 from gnuradio.bstr.phy.waveform.layout import layout_of
 from gnuradio.bstr.sim.sweeps.results import Results
+from gnuradio.bstr.sim.sweeps.statistics import decibels
 
 
 def parser(description: str | None, profile: str, draws: int) -> argparse.ArgumentParser:
@@ -42,6 +43,13 @@ def measure(
         time_domain=time_domain,
     )
     return sim.run_sweep(sweep, jobs=arguments.jobs)
+
+
+def gap_cells(results: Results) -> list[str]:
+    """The SNR that the first of two detectors needs, and how much more the second does."""
+    first, second = results.sweep.detectors
+    gap = results.threshold(second, against=first)
+    return [decibels(results.threshold(first)), decibels(gap, "+")]
 
 
 def last_rows(results: Results) -> dict[float, dict[str, Any]]:

@@ -161,3 +161,33 @@ def test_the_realistic_scenario_can_be_changed():
     channel = Channel(load_profile("medium"), settings, 0, impairments)
     assert channel.aperture.coupling is None and not channel.aperture.even and channel.scatter
     assert np.ptp(10 * np.log10(channel.user_power)) == pytest.approx(10)
+
+
+EXTREMES = {
+    "angular_spread_deg": [0, 0.02, 0.5, 30],
+    "scattered_share": [0, 0.3, 1],
+    "doppler_spectrum": ["gaussian", "laplace", "flat"],
+    "each_bearing_deg": [[], [-90, 0, 90]],
+    "position_error_m": [0, 0.2, 100],
+    "user_clock_ppm": [0, 1000],
+    "user_start_s": [0, 0.05],
+    "user_offset_hz": [0, 300],
+    "mode_shift_hz": [0, 30],
+    "drift_deg_per_s": [0, 1],
+    "mode_period_s": [None, 1],
+    "amplifier_backoff_db": [None, 0],
+    "condition": ["winter", "two-path", "itu-mid-nvis"],
+}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_mixture_of_options_keeps_each_users_power(seed):
+    rng = np.random.default_rng(seed)
+    options = {name: values[rng.integers(len(values))] for name, values in EXTREMES.items()}
+    profile = SMALL.replace(antennas=int(rng.choice([2, 9])))
+    channel = drawn(profile, seed, doppler_hz=100, lead_in_s=0, **options)
+    grid = random_grid(profile)
+    heard = record(channel, modulate(channel.layout, grid)[:6000])[1000:6000]
+    assert np.sum(abs(heard) ** 2) / len(heard) == pytest.approx(3, rel=0.2)
+    signal = FrameSpectrum(channel, grid).signal
+    assert np.sum(abs(signal) ** 2) / (41 * 192) == pytest.approx(3, rel=0.2)

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+from .._flowgraph_paths import beside_flowgraph
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
 from ..sim.channel import settings
 from ..sim.channel.channel import Channel
+from ..sim.channel.conditions import CONDITIONS
 from ..sim.channel.time_domain import ArrayStream
 from ._runtime import WORK_DONE, guarded
 
@@ -40,6 +42,10 @@ class skywave_channel(gr.hier_block2):
         **options: Any,
     ) -> None:
         profile = load_profile(profile)
+        if condition and condition not in CONDITIONS:
+            condition = beside_flowgraph(condition)
+        if options.get("audio"):
+            options["audio"] = beside_flowgraph(options["audio"])
         asked = settings.scenario(condition=str(condition), **options)
         changed = {f.name: getattr(part, f.name) for part in asked for f in part.changed()}
         self._settings, self._impairments = settings.scenario(scenario, **changed)

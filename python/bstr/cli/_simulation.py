@@ -5,7 +5,7 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
-from ..sim.channel.conditions import CONDITIONS
+from ..sim.channel.conditions import CONDITIONS, WATTERSON
 from ..sim.channel.settings import SCENARIOS, ChannelSettings, Impairments, scenario
 
 _UNITS = {"db": "DB", "hz": "HZ", "s": "S", "ms": "MS", "ns": "NS", "ppm": "PPM", "m": "M"}
@@ -33,7 +33,8 @@ def add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
             if option.default == ():
                 details["nargs"] = "+"
             group.add_argument(flag, default=None, help=text, **details)
-    parser.epilog = f"Conditions: {', '.join(CONDITIONS)}."
+    itu = {name: f"{name} ({ms:g} ms, {hz:g} Hz)" for name, (ms, hz) in WATTERSON.items()}
+    parser.epilog = f"Conditions: {', '.join(itu.get(name, name) for name in CONDITIONS)}."
 
 
 def given(arguments: argparse.Namespace, kind: Any) -> dict[str, Any]:

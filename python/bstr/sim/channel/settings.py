@@ -42,7 +42,7 @@ class ChannelSettings(Checked):
     )
     placement: str = choice(PLACEMENTS, "how users lie in the 140 degree sector")
     doppler_hz: float | None = option(
-        None, float, "Doppler spread, two sigma (0.5, or the ITU condition's)", 0, 100
+        None, float, "Doppler spread, two sigma (0.5, or the condition's)", 0, 100
     )
     power_spread_db: float = option(
         0.0, float, "users' powers lie evenly over this range, from the SNR upwards", 0, 80
@@ -76,7 +76,9 @@ class ChannelSettings(Checked):
     doppler_spectrum: str = choice(DOPPLER_SPECTRA, "shape of the Doppler spectrum")
     angular_spread_deg: float = option(0.0, float, "RMS angle that a mode scatters over", 0, 30)
     scattered_share: float = option(1.0, float, "the share of its power that it scatters", 0, 1)
-    echo_ms: float | None = option(None, float, "delay in the condition two-path (2)", 0, 100)
+    echo_ms: float | None = option(
+        None, float, "delay in the condition two-path (2; its spread is 1 Hz)", 0, 100
+    )
     snr_bandwidth_hz: float | None = option(
         None, float, "count the SNR's noise in this bandwidth, not the signal's", 1, 1e7
     )
