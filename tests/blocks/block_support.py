@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 import pmt
-from gnuradio import bstr, gr
+from gnuradio import blocks, bstr, gr
 from gnuradio.bstr.blocks._runtime import GAP_TAG, result_of
 from gnuradio.bstr.phy.transmitter import Transmitter
 from gnuradio.bstr.phy.waveform.packets import random_packets
@@ -67,19 +67,25 @@ class Tap(gr.basic_block):
 
 
 class Chain:
-    """The receiver block by block. ``feedback`` is True, False or a block in that path."""
+    """The receiver block by block. ``feedback`` is True, False or a block in that path, and
+    ``through`` gives a block to put before any stage."""
 
-    def __init__(self, source, profile="small", feedback=True, live=False, names=STAGES, **given):
+    def __init__(
+        self, source, profile="small", feedback=True, live=False, names=STAGES, through=(), **given
+    ):
         self.top, self.source = gr.top_block(), source
         self.sync = bstr.frame_sync(profile, live)
         self.stages = [given.get(name) or getattr(bstr, name)(profile) for name in names]
         self.decoder = given.get("ldpc_decoder") or bstr.ldpc_decoder(profile)
         self.results, self.reports, self.received = [], [], []
         self.top.connect(source, self.sync)
-        for before, after in zip([self.sync, *self.stages], self.stages):
-            self.top.msg_connect(before, "out", after, "in")
         detector = self.stages[-1]
-        self.top.msg_connect(detector, "extrinsic", self.decoder, "in")
+        for before, after in itertools.pairwise([self.sync, *self.stages, self.decoder]):
+            port = "extrinsic" if before is detector else "out"
+            if after.name() in through:
+                self.top.msg_connect(before, port, through[after.name()], "in")
+                before, port = through[after.name()], "out"
+            self.top.msg_connect(before, port, after, "in")
         self.top.msg_connect(self.decoder, "report", Tap(self.note), "in")
         if feedback is True:
             self.top.msg_connect(self.decoder, "prior", detector, "prior")
@@ -107,6 +113,47 @@ def before_stage(monkeypatch, stage, action):
         return value
 
     monkeypatch.setattr(stage, "_receive", receive)
+
+
+def editing(change):
+    """A block that replaces each PDU's array by what ``change`` makes of it."""
+
+    def edit(pdu):
+        array, metadata = bstr.pdu_to_array(pdu)
+        return bstr.array_to_pdu(change(array), metadata)
+
+    return Tap(edit)
+
+
+def listen(top, block, port):
+    """A list that fills with the port's messages."""
+    kept = []
+    top.msg_connect(block, port, Tap(kept.append), "in")
+    return kept
+
+
+class Sender(gr.sync_block):
+    """Publishes messages, and ends at once."""
+
+    def __init__(self, messages):
+        gr.sync_block.__init__(self, "sender", None, [np.uint8])
+        self.messages = messages
+        self.message_port_register_out(pmt.intern("out"))
+
+    def work(self, inputs, outputs):
+        for message in self.messages:
+            self.message_port_pub(pmt.intern("out"), message)
+        return -1
+
+
+def alone(block, messages, port="out", top=None):
+    """What a block gives for these messages, as (array, metadata)."""
+    top, sender = top or gr.top_block(), Sender(messages)
+    top.msg_connect(sender, "out", block, "in")
+    top.connect(sender, blocks.null_sink(1))
+    kept = listen(top, block, port)
+    top.run()
+    return [bstr.pdu_to_array(message) for message in kept]
 
 
 def crowded():

@@ -31,7 +31,6 @@ class packet_sink(ResultSink):
         )
         self._latest: Result | None = None
         self._started = self._open = False
-        self._said: list[str] = []
 
     def start(self) -> bool:
         (self._results.reopen if self._started else self._results.open)()
@@ -56,10 +55,9 @@ class packet_sink(ResultSink):
             only, latest = streams[0] if len(streams) == 1 else None, self._latest
             outcome = outcome_of(run, latest.stream if latest else only, self._profile)
             outcome.profile = latest.profile if latest else outcome.profile
-            if outcome.state == "finished" and not self.finished():  # locked
-                outcome.state = "interrupted"
+            locked = outcome.state == "finished" and not self.finished()
+            outcome.state = "interrupted" if locked else outcome.state
             warnings = self._results.close(outcome)["warnings"]
-            for warning in (text for text in warnings if text not in self._said):
+            for warning in () if locked else warnings:
                 self.logger.warn(warning)  # noqa: G010
-            self._said = warnings
         return True

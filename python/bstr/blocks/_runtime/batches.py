@@ -60,9 +60,9 @@ class BatchBlock(gr.basic_block):
         return count
 
     def stop(self) -> bool:
-        if self._filled and self.detail().input(0).done():
+        if self._filled and self.detail().done():
             self.logger.warn(  # noqa: G010
-                f"the input ended {self._filled} items into a frame of {len(self._batch)}; "
+                f"the stream ended {self._filled} items into a frame of {len(self._batch)}; "
                 "that partial frame is not sent"
             )
         return True
