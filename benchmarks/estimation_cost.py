@@ -1,6 +1,5 @@
 """How much more SNR the receiver needs when it estimates the channel."""
 
-import page
 import sweeping
 
 DETECTORS = "wbstr", "wbstr:csi=estimated"
@@ -9,6 +8,8 @@ CASES = {
     "10 % scattered over 0.75° RMS": {"angular_spread_deg": 0.75, "scattered_share": 0.1},
     "all spread over 0.3° RMS": {"angular_spread_deg": 0.3},
 }
+HEADER = ["Wavefronts", "Told the channel", "Estimating costs"]
+METHOD = "Users are evenly spread. Plane waves are the estimator's own model."
 SNR_DB = (13, 14.5, 16, 17.5, 19, 21)
 
 
@@ -18,13 +19,8 @@ def main() -> None:
         [name, *sweeping.gap_cells(sweeping.measure(arguments, DETECTORS, SNR_DB, **options))]
         for name, options in CASES.items()
     ]
-    text = (
-        f"The SNR at a codeword error rate of 1e-2 on `{arguments.profile}`, with 95 % intervals: "
-        f"{arguments.draws} summer draws of one frame, with evenly spread users and perfect "
-        "timing. Plane waves are the estimator's own model.\n\n"
-    )
-    table = page.table(["Wavefronts", "Told the channel", "Estimating costs"], rows)
-    sweeping.publish(arguments, __file__, "The cost of estimating the channel", text + table)
+    text = sweeping.gap_text(arguments, METHOD, HEADER, rows)
+    sweeping.publish(arguments, __file__, "The cost of estimating the channel", text)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """How much more SNR the windowed receiver needs than MMSE turbo."""
 
-import page
 import sweeping
 
 CASES = {
@@ -15,13 +14,11 @@ def main() -> None:
     for name, (placement, snr_db) in CASES.items():
         results = sweeping.measure(arguments, ["mmse", "wbstr"], snr_db, placement=placement)
         rows.append([name, *sweeping.gap_cells(results)])
-    text = (
-        f"The SNR at a codeword error rate of 1e-2 on `{arguments.profile}`, with 95 % intervals. "
-        f"Both detectors are told the channel and meet the same {arguments.draws} summer draws of "
-        "plane waves, rendered in the frequency domain.\n\n"
+    method = "Both detectors are told the channel, which has plane waves."
+    text = sweeping.gap_text(
+        arguments, method, ["Bearings", "`mmse`", "`wbstr` needs more by"], rows
     )
-    table = page.table(["Bearings", "`mmse`", "`wbstr` needs more by"], rows)
-    sweeping.publish(arguments, __file__, "The gap to MMSE turbo", text + table)
+    sweeping.publish(arguments, __file__, "The gap to MMSE turbo", text)
 
 
 if __name__ == "__main__":

@@ -52,6 +52,13 @@ def gap_cells(results: Results) -> list[str]:
     return [decibels(results.threshold(first)), decibels(gap, "+")]
 
 
+def gap_text(arguments: argparse.Namespace, method: str, header: list[str], rows: Any) -> str:
+    return (
+        f"The SNR at a codeword error rate of 1e-2 on `{arguments.profile}`, with 95 % intervals, "
+        f"over {arguments.draws} summer draws of one frame with perfect timing. {method}\n\n"
+    ) + page.table(header, rows)
+
+
 def last_rows(results: Results) -> dict[float, dict[str, Any]]:
     """The first detector's last iteration, by SNR."""
     label = results.sweep.detectors[0]

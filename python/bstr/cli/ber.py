@@ -14,7 +14,15 @@ from ..sim.channel.settings import Impairments, needs_time_domain
 from ..sim.sweeps.results import FILES, Results, title_of
 from ..sim.sweeps.runner import run_sweep
 from ..sim.sweeps.statistics import decibels
-from ..sim.sweeps.sweep import BOUND, CSI, MAX_POINTS, Sweep, has_true_channel, parse_setting
+from ..sim.sweeps.sweep import (
+    BOUND,
+    CSI,
+    MAX_POINTS,
+    Sweep,
+    has_true_channel,
+    needs_samples,
+    parse_setting,
+)
 from ._options import add_plugin_argument
 from ._progress import Progress
 from ._simulation import (
@@ -79,7 +87,7 @@ def run(arguments: argparse.Namespace) -> int:
     detectors = arguments.detector or [profile.receiver.detector]
     time_domain = (
         arguments.time_domain
-        or bool(arguments.calibration)
+        or needs_samples(profile, arguments.calibration)
         or needs_time_domain(channel, impairments, given(arguments, Impairments))
     )
     known = not time_domain and has_true_channel(profile, impairments)

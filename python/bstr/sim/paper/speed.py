@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...errors import InputError
 from ...phy import buffers
 from ...phy.detection.group_detector import GroupDetector
 from ...phy.detection.groups import Plan
@@ -165,8 +166,9 @@ def stage_milliseconds(
         counted = capture.header.index
         if not counted:
             spent.clear()
-    if spent:
-        spent["siso_detector"] -= spent["beam_transform"]
+    if "siso_detector" not in spent:
+        raise InputError("too few frames were found to time the stages; raise the SNR")
+    spent["siso_detector"] -= spent["beam_transform"]
     result = {name: 1e3 * seconds / max(counted, 1) for name, seconds in spent.items()}
     total = sum(result.values())
     return result | {

@@ -74,7 +74,7 @@ class Sweep:
             "frames": checked_number("frames", self.frames, int, 1, 100),
             "calibration": str(self.calibration or ""),
             "time_domain": self.time_domain
-            or bool(self.calibration)
+            or needs_samples(self.profile, self.calibration)
             or needs_time_domain(self.channel, self.impairments),
         }
         for name, value in settled.items():
@@ -134,6 +134,11 @@ class Sweep:
         for key in changes.keys() - own:
             raise InputError(f"{label}: detectors must share {key}; set it for the whole sweep")
         return Curve(label, name, profile if name == BOUND else profile.replace(detector=name), csi)
+
+
+def needs_samples(profile: Profile, calibration: str) -> bool:
+    """A calibration applies to samples, and waveform 2 is shaped in time."""
+    return bool(calibration) or profile.waveform.version != 1
 
 
 def has_true_channel(profile: Profile, impairments: Impairments) -> bool:
