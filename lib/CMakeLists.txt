@@ -20,7 +20,8 @@ function(bstr_kernel_family family)
     file(GLOB sources CONFIGURE_DEPENDS ${family}/*.cc)
     # pybind11 is most of the build's time, so it is compiled once; the linker then gives each
     # module the entry point that its file name asks for.
-    add_library(${family}_bindings OBJECT ${bindings}/${family}.cc ${bindings}/module.cc)
+    file(GLOB wrappers CONFIGURE_DEPENDS ${bindings}/${family}*.cc)
+    add_library(${family}_bindings OBJECT ${wrappers} ${bindings}/module.cc)
     set_target_properties(${family}_bindings PROPERTIES UNITY_BUILD ON)
     target_compile_definitions(${family}_bindings PRIVATE BSTR_MODULE=_${family})
     target_link_libraries(${family}_bindings PRIVATE pybind11::module ${ARGN})

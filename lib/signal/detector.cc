@@ -1,5 +1,6 @@
 #include <gnuradio/bstr/detector.h>
 
+#include "blocking.h"
 #include "hermitian.h"
 
 #include <algorithm>
@@ -7,23 +8,6 @@
 
 namespace gr::bstr {
 namespace {
-
-constexpr int widest_block = lane_count == 16 ? 8 : 4; // complex vectors that fit in registers
-
-template <int>
-struct Size {
-};
-
-// Calls work(size, first) on blocks of at most `widest` that cover [first, end).
-template <int widest, class Work>
-inline void in_blocks(Index first, Index end, Work&& work)
-{
-    for (; first + widest <= end; first += widest)
-        work(Size<widest>{}, first);
-    if constexpr (widest > 1)
-        if (first < end)
-            in_blocks<widest - 1>(first, end, work);
-}
 
 // out[j] = sum_i matrix[i][j] x input(i) for a real matrix.
 template <class Input>
@@ -253,16 +237,9 @@ private:
             substitute<width>(lower, first, first + width, users, columns);
             for (int b = 0; b < width; ++b) {
                 const Index u = first + b;
-                const Complexes diagonal = lower[row_start(u) + u];
-                Complexes step = residual[u];
-                Floats later{};
-                for (Index i = u + 1; i < users; ++i) {
-                    later += norm(columns[i * width + b]);
-                    step.add_product(conj(columns[i * width + b]), residual[i]);
-                }
-                const Floats share = reciprocal(1 + later);
-                const Floats root = diagonal.re * (diagonal.im + d_load[u]);
-                write(u, share * root * step, share * (diagonal.im - d_load[u] * later));
+                const Extrinsic own =
+                    extrinsic_of(lower, d_load[u], u, users, columns + b, width, residual);
+                write(u, own.step, own.strength);
             }
         });
     }

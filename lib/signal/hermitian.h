@@ -92,4 +92,31 @@ substitute(const Complexes* lower, Index start, Index first, Index size, Complex
     }
 }
 
+// A user's extrinsic mean is its prior's plus step / strength, and its variance noise / strength.
+struct Extrinsic {
+    Complexes step;
+    Floats strength;
+};
+
+// From the factor L of Gram + diag(load), the residual after substitution, and column u of L^-1,
+// which is scaled to start with 1 and has its entries `stride` apart.
+inline Extrinsic extrinsic_of(const Complexes* lower,
+                              Floats load,
+                              Index u,
+                              Index size,
+                              const Complexes* column,
+                              Index stride,
+                              const Complexes* residual)
+{
+    const Complexes diagonal = lower[row_start(u) + u];
+    Complexes step = residual[u];
+    Floats later{};
+    for (Index i = u + 1; i < size; ++i) {
+        later += norm(column[i * stride]);
+        step.add_product(conj(column[i * stride]), residual[i]);
+    }
+    const Floats share = reciprocal(1 + later), root = diagonal.re * (diagonal.im + load);
+    return { share * root * step, share * (diagonal.im - load * later) };
+}
+
 } // namespace gr::bstr

@@ -11,8 +11,10 @@ from .stages.decoder import Decoder
 from .stages.detector import SisoDetector
 from .stages.estimator import ChannelTracker
 from .stages.front import apply_window, demodulate, transform_beams
+from .stages.station_front import StationEstimator
 from .sync.synchroniser import FrameSynchroniser
 from .values import Beams, Capture, ChannelState, Llrs, Prior, Result, Skipped, Spectrum, Value
+from .values.stations import StationCapture, StationChannels, StationSpectra
 
 __all__ = [
     "ChannelEstimator",
@@ -36,9 +38,12 @@ class ChannelEstimator:
 
     def __init__(self, profile: Profile) -> None:
         self.profile, self._tracker = profile, ChannelTracker()
+        self._stations = StationEstimator()
 
-    def process(self, beams: Beams) -> ChannelState:
-        check_value(self.profile, beams, Beams, "channel estimator")
+    def process(self, beams: Beams | StationSpectra) -> ChannelState | StationChannels:
+        check_value(self.profile, beams, (Beams, StationSpectra), "channel estimator")
+        if isinstance(beams, StationSpectra):
+            return self._stations.estimate(beams)
         check_whole_frame(beams, "channel estimator")
         profile, source = self.profile, beams.spectrum.source
         state = self._tracker.estimate(profile.receiver, beams)
@@ -58,19 +63,22 @@ class Receiver:
         self._profile, self._estimator = profile, ChannelEstimator(profile)
         self._detector, self._decoder = SisoDetector(profile), Decoder(profile)
 
-    def beams(self, value: Capture | Spectrum) -> Beams:
+    def beams(self, value: Capture | StationCapture | Spectrum) -> Beams | StationSpectra:
         spectrum = value if isinstance(value, Spectrum) else demodulate(self._profile, value)
         return transform_beams(self._profile, apply_window(self._profile, spectrum))
 
     def process(
-        self, value: Capture | Spectrum | ChannelState, watch: Watcher | None = None
+        self,
+        value: Capture | StationCapture | Spectrum | ChannelState,
+        watch: Watcher | None = None,
     ) -> list[Result]:
         """The frames that this finishes. ``watch`` sees the channel and the loop's messages."""
-        if not isinstance(value, ChannelState):
-            value = self._estimator.process(self.beams(value))
+        state = (
+            value if isinstance(value, ChannelState) else self._estimator.process(self.beams(value))
+        )
         if watch:
-            watch(value)
-        return self._turbo_loop(self._detector.take(value), watch)
+            watch(state)
+        return self._turbo_loop(self._detector.take(state), watch)
 
     def finish(self, watch: Watcher | None = None) -> list[Result]:
         """The frames that were waiting for a later capture."""

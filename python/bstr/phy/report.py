@@ -5,6 +5,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+CONSTELLATION_POINTS = 256  # of each user, in a report
+
 
 @dataclass(frozen=True, eq=False)
 class FrameReport:
@@ -26,3 +28,10 @@ class FrameReport:
     beam_power: NDArray[Any]  # over the noise
     user_cosines: list[NDArray[Any]]  # each user's beams
     constellations: list[NDArray[Any]]  # for each iteration (users, n)
+    # Each (users,). NaN is for a silent one.
+    station_start: NDArray[Any]  # the sample at which its frame begins, by its earliest path
+    station_offset_hz: NDArray[Any]
+    station_clock_ppm: NDArray[Any]  # how fast its clock runs against the array's
+    station_missed: NDArray[Any]  # its frames never found since its previous one
+    mode: NDArray[Any]
+    stations_aligned: bool = True  # else `start` is the earliest station's, `offset_hz` the mean

@@ -2,10 +2,14 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 from ..errors import InputError
+
+_Item = TypeVar("_Item")
+_Outcome = TypeVar("_Outcome")
 
 
 def stage_threads() -> int:
@@ -32,3 +36,11 @@ def in_parts(count: int, work: Callable[[slice], object]) -> None:
         return
     slices = [slice(count * i // parts, count * (i + 1) // parts) for i in range(parts)]
     list(_pool(2 * threads, os.getpid()).map(work, slices))
+
+
+def each(work: Callable[[_Item], _Outcome], items: Sequence[_Item]) -> tuple[_Outcome, ...]:
+    """``work`` of every item, side by side."""
+    threads = stage_threads()
+    if min(threads, len(items)) <= 1:
+        return tuple(map(work, items))
+    return tuple(_pool(2 * threads, os.getpid()).map(work, items))

@@ -6,8 +6,11 @@ from ..values import Value
 from ..waveform.layout import layout_of
 
 
-def check_value(profile: Profile, value: Value, kind: type[Value], stage: str) -> None:
-    if not isinstance(value, kind):
+def check_value(
+    profile: Profile, value: Value, kinds: type[Value] | tuple[type[Value], ...], stage: str
+) -> None:
+    if not isinstance(value, kinds):
+        kind = kinds[0] if isinstance(kinds, tuple) else kinds
         raise InputError(
             f"the {stage} takes {kind.__name__} and was given {type(value).__name__}; "
             "connect the stages in order"

@@ -1,6 +1,7 @@
 """The stages that remember nothing: from a frame's samples to its beams."""
 
 import dataclasses
+from typing import overload
 
 import numpy as np
 
@@ -13,12 +14,20 @@ from ..transforms import ofdm
 from ..transforms.beams import visible_basis
 from ..transforms.windows import window_taps
 from ..values import Beams, Capture, Spectrum
+from ..values.stations import StationCapture, StationSpectra
 from .checks import check_value
+from .station_front import demodulate_stations
 
 
-def demodulate(profile: Profile, capture: Capture) -> Spectrum:
+@overload
+def demodulate(profile: Profile, capture: Capture) -> Spectrum: ...
+@overload
+def demodulate(profile: Profile, capture: StationCapture) -> StationSpectra: ...
+def demodulate(profile: Profile, capture: Capture | StationCapture) -> Spectrum | StationSpectra:
     """y (symbols, subcarriers, antennas), with the defences and the capture's calibration."""
-    check_value(profile, capture, Capture, "OFDM demodulator")
+    check_value(profile, capture, (Capture, StationCapture), "OFDM demodulator")
+    if isinstance(capture, StationCapture):
+        return demodulate_stations(profile.receiver, capture)
     header, calibration = capture.header, capture.calibration
     layout, notes = header.layout, header.notes
     weights = calibration.weights(layout) if calibration else None
@@ -35,14 +44,22 @@ def demodulate(profile: Profile, capture: Capture) -> Spectrum:
     return Spectrum(header, result.spectrum, result.lost, taps, result.scale, calibration, capture)
 
 
-def apply_window(profile: Profile, spectrum: Spectrum) -> Spectrum:
+def apply_window(
+    profile: Profile, spectrum: Spectrum | StationSpectra
+) -> Spectrum | StationSpectra:
     """Lambda y, with the profile's window eta on the diagonal of Lambda (M, M)."""
-    check_value(profile, spectrum, Spectrum, "window")
+    check_value(profile, spectrum, (Spectrum, StationSpectra), "window")
+    if isinstance(spectrum, StationSpectra):  # their whitening takes the window's place
+        return spectrum
     return dataclasses.replace(spectrum, taps=spectrum.taps * window_taps(profile))
 
 
-def transform_beams(profile: Profile, spectrum: Spectrum) -> Beams:
+def transform_beams(
+    profile: Profile, spectrum: Spectrum | StationSpectra
+) -> Beams | StationSpectra:
     """V^H Lambda y (symbols, subcarriers, beams), with Lambda = I if there was no window."""
-    check_value(profile, spectrum, Spectrum, "beam transform")
+    check_value(profile, spectrum, (Spectrum, StationSpectra), "beam transform")
+    if isinstance(spectrum, StationSpectra):  # their beams were taken before the FFT
+        return spectrum
     basis = visible_basis(spectrum.header.layout, spectrum.taps, profile.receiver.fine_factor)
     return Beams(spectrum.header, spectrum, basis)

@@ -16,10 +16,9 @@ from ..detection.group_detector import GroupDetector
 from ..detection.plans import basis_for
 from ..estimation.estimator import reestimate_channel
 from ..profile import Profile
+from ..report import CONSTELLATION_POINTS
 from ..values import Beliefs, ChannelState, Llrs, Prior
 from ..values.turbo import new_loop
-
-_CONSTELLATION_POINTS = 256
 
 
 class JointPasses:
@@ -113,9 +112,9 @@ class JointPasses:
 
     def _keep_constellation(self, wanted: NDArray[np.bool_]) -> None:
         earlier = self._report.constellations
-        starts = np.linspace(0, self._layout.elements - 8, _CONSTELLATION_POINTS // 8).astype(int)
+        starts = np.linspace(0, self._layout.elements - 8, CONSTELLATION_POINTS // 8).astype(int)
         some = self._extrinsic.take((starts[:, None] + np.arange(8)).ravel(), axis=2)[wanted]
-        blank = np.full((len(wanted), _CONSTELLATION_POINTS), np.nan, np.complex64)
+        blank = np.full((len(wanted), CONSTELLATION_POINTS), np.nan, np.complex64)
         points = earlier[-1].copy() if earlier else blank
         points[wanted] = some[:, 0] + 1j * some[:, 1]
         self._report = dataclasses.replace(self._report, constellations=[*earlier, points])

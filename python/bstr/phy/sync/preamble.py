@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..waveform.layout import Layout
+from ..waveform.layout import WAVEFORM_1, Layout
 from .probe import Probe, View, largest_divisor
 
 _SIGNIFICANT = 4.5  # times the metric's own RMS: noise passes it about once in 10^8 tries
@@ -27,6 +27,13 @@ Preamble = tuple[int, complex]  # its start and its normalised correlation
 class Timing:
     start: int  # such that every path's delay falls within the prefix
     offset_hz: float
+
+    def near(self, offset_hz: float) -> "Timing":
+        """The preamble gives the offset only up to whole pairs of subcarriers."""
+        pair = 2 * WAVEFORM_1.spacing_hz
+        return Timing(
+            self.start, self.offset_hz + pair * round((offset_hz - self.offset_hz) / pair)
+        )
 
 
 def probe(layout: Layout, samples: NDArray[Any], level: NDArray[Any], defend: bool) -> Probe:

@@ -57,6 +57,11 @@ class Header:
             beam_power=np.zeros(0),
             user_cosines=[np.zeros(0)] * users,
             constellations=[],
+            station_start=np.full(users, np.nan),
+            station_offset_hz=np.full(users, np.nan),
+            station_clock_ppm=np.full(users, np.nan),
+            station_missed=np.zeros(users, int),
+            mode=np.zeros(users, int),
         )
 
 

@@ -40,7 +40,7 @@ class Capture(Value):
         return super().metadata() | {"origin": self.origin}
 
     def with_data(self, data: ArrayLike) -> Self:
-        samples, level = _with_level(shaped(data, self.shape, self.axes))
+        samples, level = with_level(shaped(data, self.shape, self.axes))
         return dataclasses.replace(self, samples=samples, level=level)
 
     @classmethod
@@ -48,7 +48,7 @@ class Capture(Value):
         """The frame begins at row ``start - origin``: by default, the first."""
         header, origin = Header.of(profile, metadata), int(number(metadata, "origin", 0))
         layout = header.layout
-        samples, level = _with_level(shaped(data, (-1, layout.antennas), cls.axes))
+        samples, level = with_level(shaped(data, (-1, layout.antennas), cls.axes))
         if not -layout.prefix <= header.start - origin <= len(samples) - layout.frame_length:
             raise InputError(
                 f"a frame of {layout.frame_length} samples does not fit into {len(samples)} from "
@@ -67,7 +67,7 @@ class Capture(Value):
         return self.with_header(start=min(max(start, self.origin - layout.prefix), latest))
 
 
-def _with_level(array: NDArray[Any]) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
+def with_level(array: NDArray[Any]) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
     samples, level = buffers.empty(array.shape, np.complex64), np.empty(len(array), np.float32)
     kernels.load("signal").copy_samples(np.ascontiguousarray(array, np.complex64), samples, level)
     return samples, level

@@ -1,0 +1,98 @@
+"""The demodulator and the estimator for stations that share no clock."""
+
+import dataclasses
+import weakref
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..antennas.report import name_antennas
+from ..antennas.samples import clipping_antennas, remove_dc, some_samples
+from ..band.interference import clean
+from ..band.report import note_crashes
+from ..notes import Notes
+from ..profile import ReceiverSettings
+from ..samples import Samples
+from ..stations.channel import CohortEstimate
+from ..stations.demodulation import beam_streams, demodulate_cohort, without_delays
+from ..stations.estimation import estimate_cohort
+from ..stations.station import Cohort, cohorts_of
+from ..sync.segments import Segment, levels, usual_level
+from ..threads import each
+from ..values.stations import CohortSpectrum, StationCapture, StationChannels, StationSpectra
+
+
+@dataclass(frozen=True, eq=False)
+class _InBeams:
+    streams: NDArray[np.complex64]
+    cleaned: Segment  # its level shows what was blanked; its samples are not kept
+    notes: Notes
+    made_for: tuple[Any, ...]
+
+
+# A capture's last segment is the next one's first, and need not be transformed twice.
+_latest: "weakref.WeakKeyDictionary[Segment, _InBeams]" = weakref.WeakKeyDictionary()
+
+
+def _in_beams(capture: StationCapture, segment: Segment, defences: bool) -> _InBeams:
+    layout, calibration, notes = capture.header.layout, capture.calibration, Notes()
+    purpose = capture.weights.tobytes(), calibration, defences
+    result = _latest.pop(segment, None)
+    if result is None or result.made_for != purpose:
+        work = Samples(segment.samples, segment.level)
+        if defences and segment.level.any():
+            some = some_samples(work.values, work.level)
+            notes = name_antennas(notes, "clipping", clipping_antennas(some))
+            notes = name_antennas(notes, "dc_offset", remove_dc(work, some))
+            weights = calibration.weights(layout) if calibration else None
+            blanked, notes = clean(layout, work, weights, notes)
+            crashes = np.count_nonzero(
+                np.diff(blanked, prepend=-layout.prefix) > layout.prefix // 4
+            )
+            notes = note_crashes(notes, crashes)
+        samples = work.values
+        if calibration:
+            samples = without_delays(layout, samples, calibration.delay)
+        cleaned = Segment(np.zeros((0, 0), np.complex64), work.level, segment.origin)
+        result = _InBeams(beam_streams(samples, capture.weights), cleaned, notes, purpose)
+    if segment is capture.segments[-1]:
+        _latest[segment] = result
+    return result
+
+
+def demodulate_stations(settings: ReceiverSettings, capture: StationCapture) -> StationSpectra:
+    header, layout = capture.header, capture.header.layout
+    if capture.closing:
+        return StationSpectra(header, (), capture.true_bearings)
+    beams = [_in_beams(capture, segment, settings.defences) for segment in capture.segments]
+    pieces = [(part.streams, part.cleaned.origin, part.cleaned.end) for part in beams]
+    cleaned = [part.cleaned for part in beams]
+    scale = 1 / usual_level(np.concatenate([segment.level for segment in cleaned]))
+
+    def demodulate(cohort: Cohort) -> CohortSpectrum:
+        level = levels(cleaned, cohort.start, layout.frame_length)
+        return CohortSpectrum(cohort, *demodulate_cohort(layout, cohort, pieces, level, scale))
+
+    notes = beams[-1].notes
+    for sentence in header.notes.warnings:
+        notes = notes.warning(sentence)
+    parts = each(demodulate, cohorts_of(layout, capture.stations))
+    return StationSpectra(dataclasses.replace(header, notes=notes), parts, capture.true_bearings)
+
+
+class StationEstimator:
+    """Remembers each station's clock; all else is estimated afresh in every frame."""
+
+    def __init__(self) -> None:
+        self._drift: dict[int, float] = {}
+
+    def estimate(self, spectra: StationSpectra) -> StationChannels:
+        def estimate(part: CohortSpectrum) -> CohortEstimate:
+            drifts = {user: self._drift.get(user, 0.0) for user in part.cohort.users}
+            return estimate_cohort(spectra.header.layout, part.values, part.lost, drifts)
+
+        estimates = each(estimate, spectra.parts)
+        self._drift |= {c.user: c.drift for found in estimates for c in found.channels}
+        return StationChannels(spectra.header, spectra.parts, spectra.true_bearings, estimates)

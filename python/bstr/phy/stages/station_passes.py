@@ -1,0 +1,147 @@
+"""The detector's passes over one capture of stations that share no clock."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import buffers
+from ..codes.code import quantise
+from ..detection.demapper import UNKNOWN_VARIANCE
+from ..profile import ReceiverSettings
+from ..stations.cancellation import Neighbour, cancel, harmful
+from ..stations.detection import detect_cohort
+from ..stations.estimation import estimate_cohort
+from ..threads import each
+from ..values import Beliefs, Llrs, Prior
+from ..values.stations import CohortSpectrum, StationChannels
+from ..values.turbo import new_loop
+from ..waveform.layout import Layout
+from ..waveform.sequences import pilots
+from ..waveform.soft import demap_user, map_user, mode_likelihoods
+from .station_report import StationReport
+
+
+def _grid(layout: Layout, user: int, moments: NDArray[np.float32]) -> NDArray[np.complex64]:
+    """(symbols, subcarriers): the pilots, and the means of the data."""
+    numerology = layout.numerology
+    grid = np.empty((numerology.symbols, layout.subcarriers), np.complex64)
+    grid[numerology.pilot_symbols] = pilots(layout)[user]
+    data = numerology.data_symbols
+    grid.real[data], grid.imag[data] = moments[:2].reshape(2, len(data), -1)
+    return grid
+
+
+def _symbols(layout: Layout, user: int, prior: NDArray[np.int8]) -> NDArray[np.complex64]:
+    return _grid(layout, user, map_user(layout, user, prior))
+
+
+class StationPasses:
+    """The first pass nulls a cohort's neighbours; later ones subtract what is known of them."""
+
+    def __init__(self, settings: ReceiverSettings, state: StationChannels) -> None:
+        self._settings, self._header = settings, state.header
+        self._layout = layout = state.header.layout
+        self._open = dict(enumerate(state.parts))  # cohorts with a word still to decode
+        self._estimates, self._floor = list(state.estimates), state.noise_variance
+        self._report = StationReport(state)
+        self._modes = np.zeros(layout.users, np.int64)
+        self._priors: dict[int, NDArray[np.int8]] = {}
+        self._neighbours: dict[int, Neighbour] = {}
+        self.loop, self.iteration = new_loop(), 0
+        self._last: Llrs | None = None
+
+    @property
+    def neighbours(self) -> list[Neighbour]:
+        return list(self._neighbours.values())
+
+    @property
+    def pending(self) -> bool:
+        return bool(self._open)
+
+    def absorb(self, prior: Prior) -> None:
+        """Takes in what the decoder has found, and lets go of the cohorts that are done."""
+        layout, most = self._layout, self._layout.most_codewords
+        values = prior.values if prior.values.dtype == np.int8 else quantise(prior.values)
+        for place, part in list(self._open.items()):
+            done = True
+            for channel in self._estimates[place].channels:
+                user, own = channel.user, self._own(channel.user)
+                words = slice(user * most, user * most + own.codewords)
+                self._priors[user] = values[:, words].copy()
+                symbols = functools.partial(_symbols, own, user, self._priors[user])
+                self._neighbours[user] = Neighbour(layout, part.cohort, channel, symbols)
+                done &= bool(prior.delivered[words].all())
+            if done:
+                del self._open[place]
+
+    def run(self, neighbours: Sequence[Neighbour], give_beliefs: bool) -> list[Beliefs | Llrs]:
+        layout, most = self._layout, self._layout.most_codewords
+        self.iteration += 1
+        values = buffers.empty((layout.code_length, layout.users * most), np.int8)
+        values.fill(0)
+        beliefs: dict[int, NDArray[np.float32]] = {}
+
+        def detect(place: int) -> None:
+            for user, extrinsic in self._detect(place, self._open[place], neighbours).items():
+                mode = int(mode_likelihoods(layout, user, extrinsic).argmax())
+                prior = self._priors.get(user)
+                if prior is None or (mode != self._modes[user] and np.abs(prior).min() < 127):
+                    self._modes[user], prior = mode, None
+                llrs = demap_user(self._own(user), user, extrinsic, prior)
+                values[:, user * most :][:, : llrs.shape[1]] = llrs
+                self._report.add(user, extrinsic)
+                if give_beliefs:
+                    beliefs[user] = extrinsic
+
+        each(detect, list(self._open))
+        counts = [self._own(user).codewords for user in range(layout.users)]
+        sent = (np.arange(most) < (counts * self._report.active)[:, None]).ravel()
+        report = self._report.after_pass(self._estimates, self._modes)
+        self._last = Llrs(self._header, values, self.loop, self.iteration, None, sent, report)
+        self._last = dataclasses.replace(self._last, wants_prior=True)
+        return [self._beliefs(beliefs), self._last] if give_beliefs else [self._last]
+
+    def close(self) -> list[Beliefs | Llrs]:
+        """Tells the decoder that no more passes will come, unless it has finished by itself."""
+        last, pending, self._open, self._last = self._last, self.pending, {}, None
+        if last is None or not pending:
+            return []
+        nothing = np.zeros_like(last.sent)
+        return [dataclasses.replace(last, sent=nothing, last=True, wants_prior=False)]
+
+    def _own(self, user: int) -> Layout:
+        return self._layout.in_mode(int(self._modes[user]))
+
+    def _detect(
+        self, place: int, part: CohortSpectrum, neighbours: Sequence[Neighbour]
+    ) -> dict[int, NDArray[np.float32]]:
+        layout, estimate, spectrum = self._layout, self._estimates[place], part.values
+        moments = {
+            user: map_user(self._own(user), user, self._priors[user])
+            for user in (channel.user for channel in estimate.channels)
+            if user in self._priors
+        }
+        if moments:
+            near = harmful(part.cohort, self._floor, neighbours)
+            spectrum = cancel(layout, part.cohort, spectrum, near) if near else spectrum
+            soft = {user: _grid(layout, user, own) for user, own in moments.items()}
+            drifts = {channel.user: channel.drift for channel in estimate.channels}
+            again = estimate_cohort(
+                layout, spectrum, part.lost, drifts, soft if self._settings.reestimate else None
+            )
+            if len(again.channels) == len(drifts):
+                estimate = self._estimates[place] = again
+        return detect_cohort(layout, spectrum, estimate, moments)
+
+    def _beliefs(self, known: dict[int, NDArray[Any]]) -> Beliefs:
+        layout = self._layout
+        shape = len(layout.numerology.data_symbols), layout.subcarriers, layout.users
+        mean, variance = np.zeros(shape, np.complex64), np.full(shape, UNKNOWN_VARIANCE, np.float32)
+        for user, moments in known.items():
+            planes = moments.reshape(3, *shape[:2])
+            mean.real[..., user], mean.imag[..., user], variance[..., user] = planes
+        return Beliefs(self._header, mean, variance, self.iteration)

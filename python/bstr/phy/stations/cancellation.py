@@ -1,0 +1,128 @@
+"""Subtracts a neighbour at another timing from a cohort's spectrum.
+
+The neighbour's frame is rebuilt as a few streams of samples, from its symbols and its channel, and
+demodulated at the cohort's timing. How much of each stream each beam holds is found by least
+squares, so nothing is assumed of the array.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..numerics import phasor, power_of
+from ..waveform.layout import Layout
+from . import tiles
+from .channel import StationChannel
+from .demodulation import demodulate_rows
+from .station import Cohort
+
+_MOST_STREAMS = 6
+_FAINT_STREAM = 1e-3  # of the strongest
+_HARMLESS = 0.25  # of the noise, over all of a cohort's beams
+_MOST_NEIGHBOURS = 16  # frames
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbour:
+    """One station's frame, as far as it is known."""
+
+    layout: Layout
+    cohort: Cohort
+    channel: StationChannel
+    symbols: Callable[[], NDArray[np.complex64]]  # their means, (symbols, subcarriers)
+
+    @functools.cached_property
+    def leakage(self) -> NDArray[np.float64]:
+        """About how much of its power each beam of the whole DFT holds."""
+        antennas = self.layout.antennas
+        apart = np.abs(np.arange(antennas)[:, None] - self.cohort.rows)
+        apart = np.minimum(apart, antennas - apart)
+        sidelobes = np.where(apart == 0, 1, 0.05 / np.maximum(apart, 1) ** 2)
+        return np.asarray(sidelobes @ self.channel.power_by_beam())
+
+    @property
+    def origin(self) -> int:
+        return self.cohort.start - self.layout.symbol_length
+
+    @functools.cached_property
+    def streams(self) -> NDArray[np.complex64]:
+        """(streams, samples) from ``origin`` on, before the cohort's frequency offset."""
+        import scipy.fft
+
+        layout, channel = self.layout, self.channel
+        numerology, rate, prefix = layout.numerology, layout.sample_rate, layout.prefix
+        # An echo's whole samples move its symbols, edges and all; only the rest is a phase.
+        late = np.rint(channel.delay * rate).astype(int)
+        drift = channel.drift * numerology.symbol_times * rate
+        sent = self.symbols() * phasor(np.outer(np.rint(drift) - drift, layout.frequencies / rate))
+        responses = channel.response[:, tiles.occupied(layout)] * phasor(
+            np.outer(late, layout.frequencies / rate)
+        )
+        size = np.sqrt(power_of(channel.gain).mean(axis=1))[:, None] + np.float32(1e-30)
+        left, values, _ = np.linalg.svd(channel.signature * size, full_matrices=False)
+        kept = min(_MOST_STREAMS, np.count_nonzero(values**2 >= _FAINT_STREAM * values[0] ** 2))
+        mixing = (left[:, :kept] * (values[:kept] / (values[0] + 1e-30))).T.astype(np.complex64)
+        streams = np.zeros((kept, layout.frame_length + 2 * layout.symbol_length), np.complex64)
+        bins = np.zeros((kept, numerology.symbols, layout.fft_size), np.complex64)
+        half, length = layout.subcarriers // 2, layout.symbol_length
+        starts = length * np.arange(1, numerology.symbols + 1) + np.rint(drift).astype(int)
+        runs = np.split(np.arange(len(starts)), np.flatnonzero(np.diff(starts) != length) + 1)
+        for delay in np.unique(late):
+            own = late == delay
+            gains = mixing[:, None, own] * (channel.gain[own] / size[own]).T
+            values = gains @ responses[own] * sent
+            bins[..., : values.shape[2] - half], bins[..., -half:] = (
+                values[..., half:],
+                values[..., :half],
+            )
+            bodies = scipy.fft.ifft(bins, norm="ortho")
+            for run in runs:
+                place = streams[:, starts[run[0]] + delay :][:, : len(run) * length]
+                place = place.reshape(kept, len(run), length)
+                place[..., prefix:] += bodies[:, run[0] : run[-1] + 1]
+                place[..., :prefix] += bodies[:, run[0] : run[-1] + 1, -prefix:]
+        return streams
+
+
+def harmful(cohort: Cohort, floor: float, others: Sequence[Neighbour]) -> list[Neighbour]:
+    """Those that overlap the cohort in time and leak into its beams, the worst first."""
+    harm = []
+    for other in others:
+        together = 1 - abs(other.cohort.start - cohort.start) / other.layout.frame_length
+        mine = other.cohort is cohort or together <= 0
+        harm.append(0 if mine else together**0.5 * other.leakage[cohort.rows].sum() / floor)
+    order = np.argsort(-np.array(harm), kind="stable")[:_MOST_NEIGHBOURS]
+    return [others[place] for place in order if harm[place] > _HARMLESS]
+
+
+def cancel(
+    layout: Layout, cohort: Cohort, spectrum: Any, neighbours: Sequence[Neighbour]
+) -> NDArray[np.complex64]:
+    """A copy of ``spectrum`` (beams, symbols, subcarriers) without them."""
+    cleaned = np.array(spectrum)
+    kept = spectrum[0].any(axis=0).astype(np.float32)  # what was erased or notched stays so
+    gains = spectrum[0].any(axis=1).astype(float)
+    seen = np.empty((_MOST_STREAMS, *spectrum.shape[1:]), np.complex64)
+    for other in neighbours:
+        streams, apart_hz = other.streams, cohort.offset_hz - other.cohort.offset_hz
+        piece, own = (streams, other.origin, other.origin + streams.shape[1]), seen[: len(streams)]
+        own.fill(0)
+        rows = np.arange(len(streams))
+        inside = np.flatnonzero(
+            demodulate_rows(layout, piece, rows, cohort.start, apart_hz, gains, own)
+        )
+        if not len(inside):
+            continue
+        if not kept.all():
+            own *= kept
+        part = slice(inside[0] * spectrum.shape[2], (inside[-1] + 1) * spectrum.shape[2])
+        own, target = own.reshape(len(own), -1)[:, part], cleaned.reshape(len(cleaned), -1)[:, part]
+        adjoint = own.conj().T
+        gram = (own @ adjoint).astype(complex)
+        gram += (1e-5 * np.trace(gram).real + 1e-20) * np.eye(len(gram))
+        target -= np.linalg.solve(gram.T, (target @ adjoint).T).T.astype(np.complex64) @ own
+    return cleaned

@@ -1,0 +1,53 @@
+"""A station's channel in its cohort's beams, and the noise there."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..numerics import phasor, power_of
+from ..waveform.layout import Layout
+from . import tiles
+
+
+@dataclass(frozen=True, eq=False)
+class StationChannel:
+    """h(t, k) = rotation[t, k] x sum over j of gain[j, t] response[j, k] signature[j].
+
+    A signature is any vector over the beams, so no plane wave is assumed.
+    """
+
+    user: int
+    gain: NDArray[np.complex64]  # (components, symbols)
+    response: NDArray[np.complex64]  # (components, subcarriers), of unit mean power
+    signature: NDArray[np.complex64]  # (components, beams)
+    delay: NDArray[np.float64]  # (components,): seconds, of the echo that each belongs to
+    drift: float  # seconds of delay a second: the clocks' difference
+    error: NDArray[np.float32]  # (symbols,): the power of its error, over that of the noise
+
+    def power_by_beam(self) -> NDArray[np.float64]:
+        return np.asarray(power_of(self.gain).mean(axis=1) @ power_of(self.signature), float)
+
+
+def rotation(layout: Layout, drift: float, symbols: Any) -> NDArray[np.complex64]:
+    """(symbols, subcarriers): what a clock's drift does to every path."""
+    return phasor(
+        np.outer(-drift * layout.numerology.symbol_times[symbols], tiles.frequencies(layout))
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class CohortNoise:
+    """Whatever the cohort's own channels leave: noise, and neighbours at other timings."""
+
+    whitening: NDArray[np.complex64]  # (periods, bands, beams, beams)
+    period: NDArray[np.int32]  # (symbols,)
+    excess: NDArray[np.float32]  # (subcarriers,): a factor, over 1 where a carrier lies
+    floor: float  # the power in the quietest directions
+
+
+@dataclass(frozen=True, eq=False)
+class CohortEstimate:
+    channels: tuple[StationChannel, ...]  # of those of its stations that are heard
+    noise: CohortNoise

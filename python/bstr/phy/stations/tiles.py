@@ -1,0 +1,31 @@
+"""The kernels take whole tiles of subcarriers, so a cohort's arrays are padded on each side."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..transforms.beams import TILE
+from ..waveform.layout import Layout
+
+
+def width(layout: Layout) -> int:
+    return -(-layout.subcarriers // TILE) * TILE
+
+
+def occupied(layout: Layout) -> slice:
+    first = width(layout) // 2 - layout.subcarriers // 2
+    return slice(first, first + layout.subcarriers)
+
+
+def frequencies(layout: Layout) -> NDArray[np.float64]:
+    return (np.arange(width(layout)) - width(layout) // 2) * layout.numerology.spacing_hz
+
+
+def widened(layout: Layout, values: NDArray[Any]) -> NDArray[Any]:
+    """(..., subcarriers) as (..., width), contiguous."""
+    if layout.subcarriers == width(layout):
+        return np.ascontiguousarray(values)
+    wide = np.zeros((*values.shape[:-1], width(layout)), values.dtype)
+    wide[..., occupied(layout)] = values
+    return wide

@@ -1,0 +1,50 @@
+"""The recent past of the stream, as the synchroniser's overlapping buffers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """Consecutive ones overlap by more than an OFDM symbol, so each symbol lies whole in one."""
+
+    samples: NDArray[np.complex64]  # (samples, antennas)
+    level: NDArray[np.float32]  # (samples,): the mean size of I and Q; 0 where they are missing
+    origin: int  # the stream's number for samples[0]
+
+    @property
+    def end(self) -> int:
+        return self.origin + len(self.level)
+
+
+def overlap(origin: int, length: int, start: int, count: int) -> tuple[slice, slice]:
+    """Where two ranges meet, as a slice of the first and a slice of the second."""
+    low = max(origin, start)
+    high = max(low, min(origin + length, start + count))
+    return slice(low - origin, high - origin), slice(low - start, high - start)
+
+
+def levels(segments: Sequence[Segment], start: int, count: int) -> NDArray[np.float32]:
+    """Zero outside the segments."""
+    level = np.zeros(count, np.float32)
+    for segment in segments:
+        source, target = overlap(segment.origin, len(segment.level), start, count)
+        level[target] = segment.level[source]
+    return level
+
+
+def joined(segments: Sequence[Segment], start: int, count: int) -> Segment:
+    """A copy of any stretch."""
+    samples = np.zeros((count, segments[0].samples.shape[1]), np.complex64)
+    for segment in segments:
+        source, target = overlap(segment.origin, len(segment.level), start, count)
+        samples[target] = segment.samples[source]
+    return Segment(samples, levels(segments, start, count), start)
+
+
+def usual_level(level: NDArray[np.float32]) -> float:
+    some = level[::7][level[::7] > 0]
+    return float(np.median(some)) if len(some) else 1.0

@@ -1,0 +1,183 @@
+"""The middle of the band in beams: where stations are looked for and followed.
+
+A few kilohertz hold enough of a station's pilots to time it, at an eighth of the work on `paper`,
+and across them no direction moves.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import kernels
+from ..band.impulses import find_impulses
+from ..numerics import power_of
+from ..waveform.layout import Layout
+from ..waveform.sequences import pilots
+from .probe import largest_divisor
+from .segments import Segment, levels, overlap, usual_level
+
+_LEAST_FFT_SIZE = 128
+_FILTER_REACH = 3  # of the sub-band's samples, each way
+_BLOCK = 8  # of them from one matrix product
+FEW_ANTENNAS = 16  # up to this, beams are too wide to tell stations apart: take eigenbeams
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A layout at the sub-band's sample rate."""
+
+    stride: int  # of the stream's samples
+    rate: float
+    fft_size: int
+    prefix: int
+    bins: NDArray[np.intp]  # of the subcarriers that are kept
+    pilots: NDArray[np.complex64]  # (users, pilot symbols, bins)
+    pilot_starts: NDArray[np.intp]  # from the frame's start
+    frame_length: int
+
+    @property
+    def symbol_length(self) -> int:
+        return self.fft_size + self.prefix
+
+    @functools.cached_property
+    def waveforms(self) -> NDArray[np.complex64]:
+        """(users, pilot symbols, samples): each with its prefix, and of unit energy."""
+        times = np.arange(-self.prefix, self.fft_size)
+        waves = self.pilots @ np.exp(2j * np.pi * np.outer(self.bins, times) / self.fft_size)
+        return np.asarray(waves / np.linalg.norm(waves, axis=2, keepdims=True), np.complex64)
+
+
+@functools.lru_cache(maxsize=4)
+def grid_of(layout: Layout) -> Grid:
+    common = math.gcd(layout.prefix, layout.fft_size)
+    stride = largest_divisor(common, layout.fft_size // _LEAST_FFT_SIZE)
+    size, total = layout.fft_size // stride, layout.subcarriers
+    count = total if stride == 1 else min(total, size * 3 // 8 * 2)
+    bins = np.arange(count) - count // 2
+    return Grid(
+        stride,
+        layout.sample_rate / stride,
+        size,
+        layout.prefix // stride,
+        bins,
+        pilots(layout)[:, :, bins + total // 2],
+        layout.numerology.pilot_symbols * (layout.symbol_length // stride),
+        layout.frame_length // stride,
+    )
+
+
+@functools.lru_cache(maxsize=4)
+def _decimator(stride: int) -> NDArray[np.float32]:
+    """(_BLOCK, samples): a low-pass filter for each output."""
+    times = np.arange(-_FILTER_REACH * stride, _FILTER_REACH * stride + 1)
+    taps = np.sinc(times / stride) * np.kaiser(len(times), 3)
+    matrix = np.zeros((_BLOCK, (_BLOCK + 2 * _FILTER_REACH) * stride), np.float32)
+    for row in range(_BLOCK):
+        matrix[row, row * stride :][: len(taps)] = taps / taps.sum()
+    return matrix
+
+
+def decimate(layout: Layout, segment: Segment) -> Segment:
+    """The sub-band, without lightning. Its samples are numbered at its own rate."""
+    stride, matrix = grid_of(layout).stride, _decimator(grid_of(layout).stride)
+    skip = -segment.origin % stride
+    parts = segment.samples[skip:].view(np.float32)
+    pieces = np.lib.stride_tricks.sliding_window_view(parts, matrix.shape[1], axis=0)
+    with np.errstate(over="ignore", invalid="ignore"):  # wild values are blanked below
+        samples = matrix @ pieces[:: _BLOCK * stride].swapaxes(1, 2)
+    samples = samples.reshape(-1, parts.shape[1]).view(np.complex64)
+    first = skip + _FILTER_REACH * stride
+    level = segment.level[first::stride][: len(samples)].copy()
+    crashes = np.unique((find_impulses(segment.level, layout.symbol_length // 2) - first) // stride)
+    crashes = crashes[:, None] + np.arange(-_FILTER_REACH, _FILTER_REACH + 2)
+    level[crashes[(0 <= crashes) & (crashes < len(level))]] = 0
+    samples[level == 0] = 0
+    return Segment(samples, level, (segment.origin + first) // stride)
+
+
+class View:
+    """Streams (beams, samples) from sample ``origin`` on, and how much of each is not noise."""
+
+    def __init__(self, grid: Grid, origin: int, streams: NDArray[Any], share: NDArray[Any]) -> None:
+        self.grid, self.origin, self.streams, self.share = grid, origin, streams, share
+
+    def beams_for(self, beams: NDArray[np.intp]) -> NDArray[np.intp]:
+        """The whitened beams that now stand for these of an earlier band. Eigenbeams change."""
+        if len(self.share) > FEW_ANTENNAS:
+            return beams
+        return np.flatnonzero(self.share >= min(0.1, np.sort(self.share)[-2]))
+
+    def windows(self, beams: Any, starts: NDArray[Any], size: int) -> NDArray[np.complex64]:
+        """(beams, starts, size); zeros beyond the streams' ends."""
+        places = starts - self.origin
+        inside = (places >= 0) & (places <= self.streams.shape[1] - size)
+        every = np.lib.stride_tricks.sliding_window_view(self.streams, size, axis=1)
+        windows = every[np.asarray(beams)[:, None], places * inside]
+        windows[:, ~inside] = 0
+        return np.asarray(windows)
+
+
+class SubBand:
+    """Two views of a stretch of it, each made when it is first needed."""
+
+    def __init__(
+        self, grid: Grid, pieces: Sequence[Segment], weights: NDArray[Any], start: int, count: int
+    ) -> None:
+        self.grid, self._pieces, self._weights, self._start = grid, pieces, weights, start
+        self._level = levels(pieces, start, count)
+        self.present = np.flatnonzero(self._level) + start
+
+    @functools.cached_property
+    def plain(self) -> View:
+        """The DFT over the antennas."""
+        antennas, start = len(self._weights), self._start
+        streams = np.zeros((antennas, (-(-len(self._level) // 8) | 1) * 8), np.complex64)
+        weights = (self._weights / usual_level(self._level) / np.sqrt(antennas)).astype(
+            np.complex64
+        )
+        for piece in self._pieces:
+            source, target = overlap(piece.origin, len(piece.level), start, len(self._level))
+            if source.stop > source.start:
+                kernels.load("signal").beam_streams(
+                    piece.samples[source], weights, streams, target.start
+                )
+        return View(self.grid, start, streams, np.ones(antennas))
+
+    @functools.cached_property
+    def whitened(self) -> View:
+        """With strong directions brought down to the noise, so that no station hides another."""
+        streams, rows = self.plain.streams, self.present - self._start
+        some = streams[:, rows[:: max(1, len(rows) // max(4096, 12 * len(streams)))]]
+        matrix, share = _whitening(some.T, np.count_nonzero(self._weights))
+        return View(self.grid, self._start, matrix @ streams, share)
+
+
+def _whitening(snapshots: NDArray[Any], live: int) -> tuple[NDArray[np.complex64], NDArray[Any]]:
+    import scipy.linalg
+
+    count, size = snapshots.shape
+    if count < 4 * size:
+        return np.eye(size, dtype=np.complex64), np.zeros(size)
+    covariance = scipy.linalg.blas.cherk(1 / count, snapshots.T, lower=True)
+    if not np.isfinite(covariance).all() or not covariance.any():
+        return np.zeros((size, size), np.complex64), np.zeros(size)
+    values, vectors = scipy.linalg.eigh(covariance, driver="evd")
+    # The eigenvalues of noise alone lie within (1 -+ scatter)^2 of its power.
+    scatter, alive = np.sqrt(live / count), values[size - live :]
+    noise = min(alive[live // 8] / (1 - 0.7 * scatter) ** 2, np.median(covariance.diagonal().real))
+    noise = max(noise, 1e-5 * values[-1])
+    values = np.maximum(values, 1e-3 * noise)
+    if size <= FEW_ANTENNAS:
+        matrix, power = vectors.conj().T, np.maximum(values, noise)
+        share = 1 - noise / power
+    else:
+        kept = np.minimum(1, noise * (1 + scatter) ** 2 / values)
+        matrix, mixing = vectors * np.sqrt(kept) @ vectors.conj().T, power_of(vectors)
+        power = mixing @ (kept * values)
+        share = np.maximum(1 - noise * (mixing @ kept) / power, 0)
+    return (matrix / np.sqrt(power)[:, None]).astype(np.complex64), share
