@@ -12,7 +12,7 @@ from .antennas.health import THOROUGH, read_antennas, tiles_for
 from .numerics import power_of
 from .profile import Profile
 from .receiver import ChannelEstimator, demodulate, transform_beams
-from .values import Capture
+from .values import Capture, ChannelState
 from .waveform.layout import Layout, layout_of
 
 
@@ -30,6 +30,8 @@ def sightings(profile: Profile, captures: Iterable[Capture]) -> list[Sighting]:
     layout, estimator, seen = layout_of(profile), ChannelEstimator(profile), []
     for capture in captures:
         state = estimator.process(transform_beams(profile, demodulate(profile, capture)))
+        if not isinstance(state, ChannelState):
+            continue
         array, channel = state.array, state.channel
         if array and state.active.any():
             calibration, variance, live = None, 0.0, ~array.holes

@@ -15,11 +15,11 @@ from ..band.report import note_crashes
 from ..notes import Notes
 from ..profile import ReceiverSettings
 from ..samples import Samples
+from ..segments import Segment, levels, usual_level
 from ..stations.channel import CohortEstimate
 from ..stations.demodulation import beam_streams, demodulate_cohort, without_delays
 from ..stations.estimation import estimate_cohort
 from ..stations.station import Cohort, cohorts_of
-from ..sync.segments import Segment, levels, usual_level
 from ..threads import each
 from ..values.stations import CohortSpectrum, StationCapture, StationChannels, StationSpectra
 

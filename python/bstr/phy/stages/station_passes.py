@@ -102,7 +102,7 @@ class StationPasses:
         sent = (np.arange(most) < (counts * self._report.active)[:, None]).ravel()
         report = self._report.after_pass(self._estimates, self._modes)
         self._last = Llrs(self._header, values, self.loop, self.iteration, None, sent, report)
-        self._last = dataclasses.replace(self._last, wants_prior=True)
+        self._last = dataclasses.replace(self._last, wants_prior=True, modes=self._modes.copy())
         return [self._beliefs(beliefs), self._last] if give_beliefs else [self._last]
 
     def close(self) -> list[Beliefs | Llrs]:

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from ... import kernels
 from ..numerics import phasor, power_of
+from ..segments import Segment, usual_level
 from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
 from .preamble import Timing
-from .segments import Segment, usual_level
 
 _PAIRS = 96  # of subcarriers, and of samples, that are looked at
 _LEAKAGE = 1 / 300  # of a beam's power, on the empty subcarriers: what 2.3 Hz of offset leaks

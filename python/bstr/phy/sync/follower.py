@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..numerics import phasor
+from ..segments import Segment, levels
 from ..stations.station import Station
 from ..waveform.layout import Layout
 from .pilot_match import Match, match_pilots
 from .screening import Hypothesis, screen
-from .segments import Segment, levels
 from .subband import FEW_ANTENNAS, SubBand, decimate, grid_of
 from .survey import Survey, survey
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..antennas.calibration import Calibration
 from ..profile import Profile
+from ..segments import Segment, joined, levels
 from ..stations.station import Cohort, Station, agree
 from ..values import Capture, Header
 from ..values.stations import StationCapture
@@ -18,7 +19,6 @@ from ..waveform.layout import layout_of
 from .agreement import AgreementCheck
 from .follower import Follower
 from .preamble import Timing, find_preambles, probe, refine_timing
-from .segments import Segment, joined, levels
 
 AnyCapture = Capture | StationCapture
 

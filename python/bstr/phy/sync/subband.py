@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 from ... import kernels
 from ..band.impulses import find_impulses
 from ..numerics import power_of
+from ..segments import Segment, levels, overlap, usual_level
 from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
 from .probe import largest_divisor
-from .segments import Segment, levels, overlap, usual_level
 
 _LEAST_FFT_SIZE = 128
 _FILTER_REACH = 3  # of the sub-band's samples, each way

@@ -10,9 +10,9 @@ from ...errors import InputError
 from .. import buffers
 from ..antennas.calibration import Calibration
 from ..profile import Profile
+from ..segments import Segment
 from ..waveform.layout import layout_of
 from .framer import AnyCapture, Framer
-from .segments import Segment
 
 
 class FrameSynchroniser:

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..antennas.calibration import Calibration
+from ..segments import Segment, joined
 from ..stations import tiles
 from ..stations.channel import CohortEstimate
 from ..stations.station import Cohort, Station
-from ..sync.segments import Segment, joined
 from .base import Value, finite, read_only, shaped
 from .signal import with_level
 
