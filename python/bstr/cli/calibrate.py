@@ -19,8 +19,8 @@ from ..phy.antennas.samples import clipping_antennas, some_samples
 from ..phy.calibration_pilots import measure_pilots, sightings
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
+from ..phy.sync.framer import AnyCapture
 from ..phy.sync.synchroniser import FrameSynchroniser
-from ..phy.values import Capture
 from ..phy.waveform.layout import layout_of
 from ..recordings import Recording
 from ._inputs import add_input_arguments, open_input
@@ -179,7 +179,7 @@ def _measure(
     return "reference" if cosine is None else "station", measurement
 
 
-def _frames(profile: Profile, recording: Recording, start: int, stop: int) -> Iterator[Capture]:
+def _frames(profile: Profile, recording: Recording, start: int, stop: int) -> Iterator[AnyCapture]:
     synchroniser = FrameSynchroniser(profile)
     with Progress("looking for users", stop - start) as progress:
         for block in recording.blocks(start, stop):

@@ -12,7 +12,8 @@ from .antennas.health import THOROUGH, read_antennas, tiles_for
 from .numerics import power_of
 from .profile import Profile
 from .receiver import ChannelEstimator, demodulate, transform_beams
-from .values import Capture, ChannelState
+from .sync.framer import AnyCapture
+from .values import Capture
 from .waveform.layout import Layout, layout_of
 
 
@@ -25,13 +26,13 @@ class Sighting:
     cosine: NDArray[np.float64]  # (users,), NaN for a silent one
 
 
-def sightings(profile: Profile, captures: Iterable[Capture]) -> list[Sighting]:
+def sightings(profile: Profile, captures: Iterable[AnyCapture]) -> list[Sighting]:
     """One for each frame in which a user is heard."""
     layout, estimator, seen = layout_of(profile), ChannelEstimator(profile), []
     for capture in captures:
-        state = estimator.process(transform_beams(profile, demodulate(profile, capture)))
-        if not isinstance(state, ChannelState):
+        if not isinstance(capture, Capture):
             continue
+        state = estimator.process(transform_beams(profile, demodulate(profile, capture)))
         array, channel = state.array, state.channel
         if array and state.active.any():
             calibration, variance, live = None, 0.0, ~array.holes

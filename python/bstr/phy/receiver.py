@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 from collections.abc import Callable, Iterable
+from typing import overload
 
 from .estimation.estimator import better_timing
 from .profile import Profile
@@ -40,6 +41,10 @@ class ChannelEstimator:
         self.profile, self._tracker = profile, ChannelTracker()
         self._stations = StationEstimator()
 
+    @overload
+    def process(self, beams: Beams) -> ChannelState: ...
+    @overload
+    def process(self, beams: StationSpectra) -> StationChannels: ...
     def process(self, beams: Beams | StationSpectra) -> ChannelState | StationChannels:
         check_value(self.profile, beams, (Beams, StationSpectra), "channel estimator")
         if isinstance(beams, StationSpectra):
@@ -63,6 +68,10 @@ class Receiver:
         self._profile, self._estimator = profile, ChannelEstimator(profile)
         self._detector, self._decoder = SisoDetector(profile), Decoder(profile)
 
+    @overload
+    def beams(self, value: Capture | Spectrum) -> Beams: ...
+    @overload
+    def beams(self, value: StationCapture) -> StationSpectra: ...
     def beams(self, value: Capture | StationCapture | Spectrum) -> Beams | StationSpectra:
         spectrum = value if isinstance(value, Spectrum) else demodulate(self._profile, value)
         return transform_beams(self._profile, apply_window(self._profile, spectrum))

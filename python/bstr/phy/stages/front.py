@@ -44,6 +44,10 @@ def demodulate(profile: Profile, capture: Capture | StationCapture) -> Spectrum 
     return Spectrum(header, result.spectrum, result.lost, taps, result.scale, calibration, capture)
 
 
+@overload
+def apply_window(profile: Profile, spectrum: Spectrum) -> Spectrum: ...
+@overload
+def apply_window(profile: Profile, spectrum: StationSpectra) -> StationSpectra: ...
 def apply_window(
     profile: Profile, spectrum: Spectrum | StationSpectra
 ) -> Spectrum | StationSpectra:
@@ -54,6 +58,10 @@ def apply_window(
     return dataclasses.replace(spectrum, taps=spectrum.taps * window_taps(profile))
 
 
+@overload
+def transform_beams(profile: Profile, spectrum: Spectrum) -> Beams: ...
+@overload
+def transform_beams(profile: Profile, spectrum: StationSpectra) -> StationSpectra: ...
 def transform_beams(
     profile: Profile, spectrum: Spectrum | StationSpectra
 ) -> Beams | StationSpectra:

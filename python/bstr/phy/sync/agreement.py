@@ -76,8 +76,10 @@ class _Frame:
         cannot tell; None if no user's pilots show."""
         layout, count = self._layout, min(self._layout.subcarriers, _MOST_SUBCARRIERS)
         first, skip = (layout.fft_size - count) // 2, (layout.subcarriers - count) // 2
-        used = self._preamble[first - 2 : first + count + 2 : 2]
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):  # No loud beam or subcarrier may outvote the rest.
+            used = _beams(self._preamble[first - 2 : first + count + 2 : 2])
+            level = power_of(used).mean(axis=0)
+            used /= np.sqrt(np.maximum(level, 10 * np.median(level)))
             used = np.nan_to_num(used / np.sqrt(power_of(used).mean(axis=1, keepdims=True)))
         products = np.einsum("km,km->k", used[1:], used[:-1].conj())
         sent = pilots(layout)[:, 0, skip : skip + count : 2]
@@ -97,7 +99,9 @@ class _Frame:
         layout = self._layout
         first = (layout.fft_size - layout.subcarriers) // 2
         pairs = self._preamble[first : first + layout.subcarriers].reshape(-1, 2, layout.antennas)
-        pairs = pairs[:: max(1, len(pairs) // _PAIRS)]
+        step = max(1, len(pairs) // _PAIRS)
+        # A Hann window over each half of the symbol, which keeps a carrier to a few pairs.
+        pairs = pairs[1:-1:step] - (pairs[:-2:step] + pairs[2::step]) / 2
         used, empty = (_typical(_beams(pairs[:, side])) for side in (0, 1))
         by_beam = empty > 2.2 * np.sort(empty)[len(empty) // 4] + leakage * used
         return np.append(by_beam, _any_direction(pairs[:, 1], pairs[:, 0], leakage))
@@ -137,7 +141,6 @@ def _any_direction(empty: NDArray[Any], used: NDArray[Any], leakage: float) -> b
     for _ in range(6):
         vector = ((rows @ vector).conj() @ rows).conj()
         vector /= np.linalg.norm(vector)
-    chance = 1.3 * power_of(rows).mean() * (1 + np.sqrt(antennas / count)) ** 2
-    return bool(
-        power_of(rows @ vector).mean() > chance + leakage * power_of(others @ vector).mean()
-    )
+    chance = 1.5 * power_of(rows).mean() * (1 + np.sqrt(antennas / count)) ** 2
+    along_empty, along_used = (_typical(each @ vector) / np.log(2) for each in (rows, others))
+    return bool(along_empty > chance + leakage * along_used)

@@ -37,6 +37,12 @@ class Match:
         return (self.first + self.last - prefix) // 2
 
 
+def beyond_chance(terms: int, trials: int) -> float:
+    """What a sum of unit exponentials passes in any of ``trials`` about once in 1000 times."""
+    rarity = np.log(200 * trials)
+    return float(terms + np.sqrt(2 * terms * rarity) + 0.7 * rarity)
+
+
 class _Correlation:
     """``taps`` (beams, pilots, delays), scaled so that chance gives each about unit power."""
 
@@ -86,8 +92,7 @@ class _Correlation:
 
     def excess(self) -> NDArray[Any]:
         """(beams, delays): the power of the cells that stand clear of chance."""
-        clear = self.pilots + 4 * np.sqrt(self.pilots) + np.log(self.power.size)
-        clear = min(clear, 0.9 * self.power.max())
+        clear = min(beyond_chance(self.pilots, self.power.size), 0.9 * self.power.max())
         return np.where(self.power > clear, np.maximum(self.power - self.pilots, 1e-9), 0)
 
     def frequency(self, excess: NDArray[Any], doubt_hz: float) -> float:

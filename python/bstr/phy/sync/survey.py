@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..numerics import phasor, power_of
 from ..waveform.layout import Layout
-from .pilot_match import Match, paths_in
+from .pilot_match import Match, beyond_chance, paths_in
 from .subband import FEW_ANTENNAS, View
 
 _FAINT_BEAM = 0.045  # of the strongest
@@ -45,9 +45,12 @@ def survey(layout: Layout, band: View, match: Match) -> Survey:
         ]
         or [np.zeros((count, layout.antennas), np.complex64)]
     )
-    power = power_of(gains).sum(axis=0)  # (delays, beams)
+    power = power_of(gains)
+    level = power[:, ::3].mean(axis=1, keepdims=True) + np.float32(1e-30)
+    # A pilot symbol that a crash has hit counts no more than the others.
+    power = np.sum(power * np.minimum(np.median(level, axis=0) / level, 1), axis=0)  # delays, beams
     chance = np.sort(power, axis=0)[count // 2] + np.float32(1e-30)
-    clear = 1 + (4 * np.sqrt(len(gains)) + 0.6 * np.log(power.size)) / len(gains)
+    clear = 1.2 * beyond_chance(len(gains), power.size) / len(gains)  # the median is rough
     excess = np.where(power > clear * chance, power - chance, 0)
     own, first, last = excess.sum(axis=0), match.first, match.last
     if own.any():

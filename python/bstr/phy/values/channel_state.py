@@ -17,6 +17,7 @@ from ..report import FrameReport
 from .base import Metadata, Value, number
 from .signal import Beams
 
+_FAINT_PATH = 0.01  # of its user's power
 _KEYS = ("path_user", "path_cosine", "path_delay", "path_gain", "noise_variance")
 
 
@@ -95,6 +96,7 @@ class ChannelState(Value):
         ratio, snr_db = self.channel.user_power(users) / self.noise.variance, np.full(users, np.nan)
         np.log10(ratio, out=snr_db, where=ratio > 0)
         report = dataclasses.replace(header.report(), active=self.active, snr_db=10 * snr_db)
+        report = dataclasses.replace(report, **self._station_timings())
         if self.true_bearings:
             report = dataclasses.replace(report, cosine=self.channel.main_cosine(users))
         if estimate is None:
@@ -105,3 +107,18 @@ class ChannelState(Value):
             beam_cosines=estimate.beam_cosines,
             beam_power=estimate.beam_power,
         )
+
+    def _station_timings(self) -> dict[str, Any]:
+        """Each user's start by its earliest path, and its offset by the turning of its gains."""
+        header, channel, layout = self.header, self.channel, self.header.layout
+        clear = channel.power >= _FAINT_PATH * channel.user_power(layout.users)[channel.user]
+        delay, turn = np.full(layout.users, np.nan), np.zeros(layout.users, complex)
+        np.fmin.at(delay, channel.user[clear], channel.delay[clear])
+        np.add.at(turn, channel.user, np.sum(channel.gain[:, 1:] * channel.gain[:, :-1].conj(), 1))
+        shift_hz = np.angle(turn) / (2 * np.pi * layout.numerology.symbol_seconds)
+        clock_ppm = -1e6 * self.estimate.drift if self.estimate else 0.0
+        return {
+            "station_start": np.rint(header.start + delay * layout.sample_rate),
+            "station_offset_hz": np.where(self.active, header.offset_hz + shift_hz, np.nan),
+            "station_clock_ppm": np.where(self.active, clock_ppm, np.nan),
+        }

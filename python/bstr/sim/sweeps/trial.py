@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ...phy.receiver import FrameSynchroniser, Receiver
+from ...phy.sync.framer import AnyCapture
 from ...phy.transmitter import Transmitter
-from ...phy.values import Capture, ChannelState, Prior, Result, Spectrum
+from ...phy.values import ChannelState, Prior, Result, Spectrum
 from ...phy.waveform.packets import random_packets
 from ..channel.channel import Channel
 from ..channel.frequency_domain import FrameSpectrum
@@ -27,7 +28,9 @@ class _Link:
         self.receiver, self._score = Receiver(curve.profile), score
         self._passes: dict[int, int] = {}  # so far, by capture
 
-    def receive(self, value: Capture | Spectrum | ChannelState | None, frame: int | None) -> None:
+    def receive(
+        self, value: AnyCapture | Spectrum | ChannelState | None, frame: int | None
+    ) -> None:
         """None ends the stream. ``frame`` says what was sent, where that is known."""
 
         def watch(message: object) -> None:
@@ -129,7 +132,7 @@ def _recordings(
         yield (stream.recorded(heard.copy(), noise) for heard, noise in kept or arrivals)
 
 
-def _found(synchroniser: FrameSynchroniser, piece: np.ndarray) -> Iterator[Capture]:
+def _found(synchroniser: FrameSynchroniser, piece: np.ndarray) -> Iterator[AnyCapture]:
     while len(piece):
         count = synchroniser.wanted()
         yield from synchroniser.push(piece[:count])
