@@ -179,7 +179,7 @@ templates:
     )
 documentation: |-
   A profile without a TOML file. Type this block's ID into the Profile field of the other blocks.
-  In expressions it has a profile's attributes, as in profile.waveform.sample_rate.
+  In other fields use, for example, bstr.load_profile(ID).waveform.sample_rate.
 
   Base: a built-in profile, or the path of a TOML file.
 

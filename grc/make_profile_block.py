@@ -11,7 +11,7 @@ from gnuradio.bstr.phy.profile_file import BUILT_IN
 PATH = Path(__file__).with_name("bstr_profile_variable.block.yml")
 DOCUMENTATION = """\
 A profile without a TOML file. Type this block's ID into the Profile field of the other blocks.
-In expressions it has a profile's attributes, as in profile.waveform.sample_rate.
+In other fields use, for example, bstr.load_profile(ID).waveform.sample_rate.
 
 Base: a built-in profile, or the path of a TOML file.
 

@@ -11,7 +11,7 @@ from ..phy.waveform.layout import layout_of
 def profile_variable(base: ProfileSource, **settings: Any) -> NamedProfile:
     """``base`` with settings changed by their names in a profile file; None and "" change none.
 
-    Every block takes the result as its profile, and it has a Profile's attributes.
+    Every block takes the result as its profile, and ``load_profile`` makes a Profile of it.
     """
     changes = {key: value for key, value in settings.items() if not _is_blank(value)}
     if "file" in changes:

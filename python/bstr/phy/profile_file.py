@@ -31,18 +31,6 @@ class NamedProfile(str):
     def __getnewargs__(self) -> tuple[Any, ...]:
         return (self._profile,)
 
-    def __eq__(self, other: object) -> bool:
-        return self._profile == getattr(other, "_profile", other)
-
-    def __hash__(self) -> int:
-        return hash(self._profile)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._profile, name)
-
-    def replace(self, **changes: Any) -> Profile:  # type: ignore[override]
-        return self._profile.replace(**changes)
-
 
 def load_profile(source: ProfileSource) -> Profile:
     """The profile of a built-in name or a TOML file; a Profile passes through."""
