@@ -1,6 +1,7 @@
 """Finds frames in the antennas' stream and sends them down the message chain."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -49,16 +50,16 @@ class Finder(gr.basic_block):
         self.stream, self._layout = stream, layout_of(stream.profile)
         vector = np.complex64, (self._layout.antennas,)
         gr.basic_block.__init__(self, "frame_sync", [vector], None)
-        self._position, self._starts, self._flush = 0, (-np.inf, np.inf), True
+        self.restrict(0, lambda _: True, flush=True)
         self._synchroniser: FrameSynchroniser | None = None
         self._cancelled = False
         self._said: list[str] = []
 
-    def restrict(self, position: int, earliest: int, latest: int, flush: bool) -> None:
-        """For a piece of a recording, which begins at ``position``: only frames that start
-        between the two limits are decoded. ``flush`` says that no signal follows the piece.
+    def restrict(self, position: int, wanted: Callable[[Any], bool], flush: bool) -> None:
+        """For a piece of a recording, which begins at ``position``: only the captures that are
+        ``wanted`` are decoded. ``flush`` says that no signal follows the piece.
         """
-        self._position, self._starts, self._flush = position, (earliest, latest), flush
+        self._position, self._wanted, self._flush = position, wanted, flush
 
     def cancel(self) -> None:
         """Takes no more samples; the frames in flight are still decoded."""
@@ -93,7 +94,7 @@ class Finder(gr.basic_block):
 
     def _send(self, captures: list[Any], now: float) -> None:
         for capture in captures:
-            if self._starts[0] <= capture.header.start < self._starts[1]:
+            if self._wanted(capture):
                 self.stream.send(capture, now - self._look_ahead_seconds(capture.header.start))
 
     def _look_ahead_seconds(self, start: int) -> float:

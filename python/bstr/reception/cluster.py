@@ -15,7 +15,8 @@ from ..recordings import Recording
 from ..results.directory import Outcome
 from ..sim.sweeps.cluster import connect
 from .collector import Collector
-from .pieces import Decoded, Job, Joiner, Piece, decode_piece, pieces_of
+from .pieces import Decoded, Job, Piece, decode_piece, pieces_of
+from .seams import Joiner
 
 _WORKERS_SECONDS = 60.0  # to wait for a first worker, or for one to come back
 

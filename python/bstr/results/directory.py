@@ -16,6 +16,7 @@ from ..phy.waveform.layout import layout_of
 from ..phy.waveform.packets import Packets
 from ..textfile import counted
 from . import inbox
+from .missed_frames import MissedFrames
 from .packet_log import LineFile, packet_lines
 from .tally import Tally, frame_line, plain
 from .user_files import UserFiles
@@ -55,6 +56,7 @@ class Results:
         self.directory, self._force = Path(directory).expanduser(), force
         self._layout = layout_of(profile)
         self.tally = Tally(self._layout)
+        self._missed = MissedFrames(self._layout)
         self._files = UserFiles(self.directory, self._layout)
         self.inbox = inbox.Inbox(self.directory, self._files)
         self._logs: list[LineFile] = []
@@ -91,6 +93,7 @@ class Results:
     def add(
         self, report: "FrameReport", packets: Packets, dropped_before: int, latency: float
     ) -> None:
+        report = dataclasses.replace(report, station_missed=self._missed.before(report))
         self._logs[0].write(packet_lines(packets, report.index))
         self.tally.add(report, latency)
         self._logs[1].write(frame_line(report, dropped_before))
