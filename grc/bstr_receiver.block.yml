@@ -96,7 +96,7 @@ documentation: |-
   A bstr_gap tag marks missing samples.
 
   packets: a PDU for each packet whose CRC holds, in frame order. Metadata: user, sequence,
-  last, frame, snr_db.
+  last, frame, time, snr_db.
 
   report: a PDU for each frame, with its counts in the metadata. Connect it to BSTR Packet Sink
   or to a display.

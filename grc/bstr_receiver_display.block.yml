@@ -46,7 +46,8 @@ templates:
 
 documentation: |-
   Shows the beam spectrum with each user's beams, one user's constellation after each iteration, each
-  user's SNR and lost packets, and the errors frame by frame. It needs Generate Options set to QT GUI.
+  user's SNR, lost packets, start, frequency offset and clock error, and the errors frame by frame.
+  It needs Generate Options set to QT GUI.
 
   report: the receiver's report port.
 

@@ -133,13 +133,15 @@ def latest(sink, more):
     return sink.get_message(wanted - 1)
 
 top = stock_sinks.stock_sinks()
-reports, power, points = opened(top, (top.decoder, "report"), (top.beam_power, "out"), (top.one_user, "out"))
+ports = (top.decoder, "report"), (top.beam_power, "out"), (top.one_user, "out")
+reports, power, points = opened(top, *ports)
 seen["plain"] = int(result_of(latest(reports, 1)).report.decoded.sum())
 seen["shapes"] = [bstr.pdu_to_array(sink.get_message(0))[0].shape for sink in (power, points)]
 top.set_method("mmse"), top.set_taps("hann"), top.set_iterations(2), top.set_user(3)
 top.set_doppler(4), top.set_snr_db(12)
 result = result_of(latest(reports, 5))
-seen["changed"] = result.report.detector, result.profile.receiver.window, len(result.report.decoded_by_iteration)
+passes = len(result.report.decoded_by_iteration)
+seen["changed"] = result.report.detector, result.profile.receiver.window, passes
 top.stop(), top.wait()
 
 top = notch.notch()

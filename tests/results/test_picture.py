@@ -5,11 +5,14 @@ import pickle
 
 import numpy as np
 import pytest
-from gnuradio.bstr import InputError
+from gnuradio.bstr import InputError, load_profile
 from gnuradio.bstr.phy.report import FrameReport
-from gnuradio.bstr.results.picture import Summary, draw, save_picture
+from gnuradio.bstr.phy.waveform.layout import layout_of
+from gnuradio.bstr.results.picture import draw, save_picture
+from gnuradio.bstr.results.summary import Summary
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
+LAYOUT = layout_of(load_profile("small"))
 POINTS = np.arange(12).reshape(3, 4) * (0.1 + 0.05j)
 REPORT = FrameReport(
     index=0,
@@ -30,6 +33,11 @@ REPORT = FrameReport(
     beam_power=np.array([10.0, 100.0, 1.0]),
     user_cosines=[np.array([-0.5]), np.array([]), np.array([0.4, 0.5])],
     constellations=[POINTS, -POINTS],
+    station_start=np.array([1600, np.nan, 8000]),
+    station_offset_hz=np.array([-30, np.nan, 70]),
+    station_clock_ppm=np.array([5, np.nan, -80]),
+    station_missed=np.zeros(3, int),
+    mode=np.zeros(3, int),
 )
 SILENT = dataclasses.replace(
     REPORT,
@@ -41,8 +49,15 @@ SILENT = dataclasses.replace(
 )
 
 
+def summary_of(reports):
+    summary = Summary(LAYOUT)
+    for report in reports:
+        summary.add(report)
+    return summary
+
+
 def test_each_panel_has_its_numbers():
-    summary, figure = Summary(), Figure()
+    summary, figure = Summary(LAYOUT), Figure()
     summary.add(REPORT)
     second = {"index": 1, "missed_before": 1, "snr_db": np.array([22.0, np.nan, 14.0])}
     summary.add(dataclasses.replace(REPORT, **second), dropped_before=2)
@@ -54,11 +69,18 @@ def test_each_panel_has_its_numbers():
     assert np.allclose(panel["User 2, iteration 2"].lines[0].get_xydata() @ [1, 1j], -POINTS[2])
     assert list(panel["Mean SNR (dB)"].patches[0].get_data().values[::2]) == [21, 0, 12]
     assert list(panel["Packets lost"].patches[0].get_data().values[::2]) == [0, 0, 10]
+    stations = {
+        "Start of first frame (s)": [0.1, 0, 0.5],
+        "Frequency offset (Hz)": [-30, 0, 70],
+        "Clock error (ppm)": [5, 0, -80],
+    }
+    for title, values in stations.items():
+        assert list(panel[title].patches[0].get_data().values[::2]) == values
     assert [line.get_ydata()[0] for line in panel["Packets not decoded"].lines] == [9, 5]
 
 
 def test_a_finished_user_shows_no_later_iteration():
-    summary, figure = Summary(), Figure()
+    summary, figure = Summary(LAYOUT), Figure()
     summary.add(dataclasses.replace(REPORT, constellations=[POINTS] * 3))
     draw(figure, summary, 0)
     assert sum("iteration" in axes.get_title() for axes in figure.axes) == 1
@@ -66,7 +88,7 @@ def test_a_finished_user_shows_no_later_iteration():
 
 
 def test_the_summary_does_not_grow():
-    summary, sizes = Summary(), []
+    summary, sizes = Summary(LAYOUT), []
     for _ in range(2):
         for _ in range(500):
             summary.add(REPORT)
@@ -83,13 +105,13 @@ def test_the_summary_does_not_grow():
     ],
 )
 def test_a_run_with_nothing_to_show_still_has_a_picture(tmp_path, reports, user, name, start):
-    save_picture(reports, tmp_path / name, user)
+    save_picture(summary_of(reports), tmp_path / name, user)
     assert (tmp_path / name).read_bytes().startswith(start)
 
 
 def test_mistakes_write_nothing(tmp_path):
     with pytest.raises(InputError, match=r"\.png"):
-        save_picture([REPORT], tmp_path / "a.doc")
+        save_picture(summary_of([REPORT]), tmp_path / "a.doc")
     with pytest.raises(InputError, match="no user 3"):
-        save_picture([REPORT], tmp_path / "a.png", 3)
+        save_picture(summary_of([REPORT]), tmp_path / "a.png", 3)
     assert not list(tmp_path.iterdir())

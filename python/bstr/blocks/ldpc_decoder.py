@@ -69,13 +69,14 @@ class ldpc_decoder(Stage):
                 self._owed.discard(ticket)
 
     def _deliver(self, frame: values.Result, ticket: Ticket) -> None:
-        report, stream = frame.report, ticket.stream
+        profile = ticket.stream.profile_at(self) if ticket.stream else self._profile
         dropped, self._dropped = self._dropped, 0
+        result = Result(
+            frame.report, frame.packets, profile, ticket.stream, ticket.arrived, dropped
+        )
         self._bits.send(frame)
         if connected(self, _PACKETS):
-            for message in packet_messages(frame.packets, report.index, report.snr_db):
+            for message in packet_messages(result):
                 self.message_port_pub(_PACKETS, message)
         if connected(self, _REPORT):
-            profile = stream.profile_at(self) if stream else self._profile
-            result = Result(report, frame.packets, profile, stream, ticket.arrived, dropped)
             self.message_port_pub(_REPORT, self._shelf.message(result))

@@ -1,4 +1,4 @@
-"""A Qt window on the receiver: beams, a user's constellation, SNR and errors."""
+"""A Qt window on the receiver: beams, a user's constellation, SNR, errors and timing."""
 
 import copy
 import threading
@@ -10,7 +10,9 @@ from gnuradio import gr
 
 from ..errors import InputError
 from ..phy.profile_file import load_profile
+from ..phy.waveform.layout import layout_of
 from ..results import picture
+from ..results.summary import Summary
 from ._runtime import ProfileSource, fail, guarded, result_of
 
 _TICK_MS = 100
@@ -24,7 +26,7 @@ class receiver_display(gr.basic_block):
     def __init__(self, profile: ProfileSource, user: int = 0) -> None:
         self._users = load_profile(profile).waveform.users
         gr.basic_block.__init__(self, "receiver_display", None, None)
-        self._summary, self._lock = picture.Summary(), threading.Lock()
+        self._summary, self._lock = Summary(layout_of(load_profile(profile))), threading.Lock()
         self._drawn: tuple[int, int] | None = None
         self._next_drawing = 0.0
         self.set_user(user)
@@ -52,7 +54,7 @@ class receiver_display(gr.basic_block):
         from matplotlib.figure import Figure
 
         self._canvas = FigureCanvasQTAgg(Figure(figsize=picture.SIZE_INCHES, dpi=90))
-        self._canvas.setMinimumSize(860, 620)
+        self._canvas.setMinimumSize(860, 720)
         self._chooser = QtWidgets.QSpinBox(prefix="User ", maximum=self._users - 1, wrapping=True)
         self._chooser.setValue(self._user)
         self._chooser.valueChanged.connect(self.set_user)

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..live import sockets
 from ..phy.profile_file import load_profile
 from ..phy.waveform.layout import layout_of
-from ..results.packet_log import packet_lines
+from ..results.packet_log import packet_lines, start_times
 from ._runtime import ProfileSource, Result, guarded, packet_messages, result_of
 
 _FORMATS = ("pdu", "json")
@@ -59,9 +59,10 @@ class zmq_packet_sink(gr.basic_block):
 
 
 def _as_pdus(result: Result) -> list[bytes]:
-    pdus = packet_messages(result.packets, int(result.report.index), result.report.snr_db)
+    pdus = packet_messages(result)
     return [pmt.serialize_str(pdu) for pdu in pdus]
 
 
 def _as_json(result: Result) -> list[bytes]:
-    return packet_lines(result.packets, int(result.report.index)).encode().splitlines()
+    times = start_times(result.report, layout_of(result.profile))
+    return packet_lines(result.packets, int(result.report.index), times).encode().splitlines()

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..blocks._runtime import Result
 from ..results.directory import Results
-from ..results.picture import Summary
+from ..results.summary import Summary
 
 
 class Collector:
@@ -13,7 +13,7 @@ class Collector:
 
     def __init__(self, results: Results) -> None:
         results.check()  # before any slow work
-        self.results, self.summary, self._packets = results, Summary(), 0
+        self.results, self.summary, self._packets = results, Summary(results.layout), 0
 
     def take(self, result: Result) -> None:
         self.add(result.report, result.packets, result.dropped_before, since(result))

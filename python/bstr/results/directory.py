@@ -6,23 +6,21 @@ import json
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .. import __version__
 from ..disk import check_output
 from ..errors import InputError
 from ..phy.profile import Profile
+from ..phy.report import FrameReport
 from ..phy.waveform.layout import layout_of
 from ..phy.waveform.packets import Packets
 from ..textfile import counted
 from . import inbox
 from .missed_frames import MissedFrames
-from .packet_log import LineFile, packet_lines
+from .packet_log import LineFile, packet_lines, start_times
 from .tally import Tally, frame_line, plain
 from .user_files import UserFiles
-
-if TYPE_CHECKING:
-    from ..phy.report import FrameReport
 
 FORMAT = 1
 _NAMES = ("packets.jsonl", "frames.jsonl", "report.json", "report.json.part", *inbox.NAMES)
@@ -54,10 +52,10 @@ class Results:
         if not str(directory):
             raise InputError("the output directory has no name; give one")
         self.directory, self._force = Path(directory).expanduser(), force
-        self._layout = layout_of(profile)
-        self.tally = Tally(self._layout)
-        self._missed = MissedFrames(self._layout)
-        self._files = UserFiles(self.directory, self._layout)
+        self.layout = layout_of(profile)
+        self.tally = Tally(self.layout)
+        self._missed = MissedFrames(self.layout)
+        self._files = UserFiles(self.directory, self.layout)
         self.inbox = inbox.Inbox(self.directory, self._files)
         self._logs: list[LineFile] = []
         self._option = option
@@ -84,19 +82,21 @@ class Results:
         try:
             # Holds the report's room, so that a run that fills the disk can still say so.
             with contextlib.closing(LineFile(part)) as reserve:
-                reserve.write(" " * (16_384 + 1024 * self._layout.users))
+                reserve.write(" " * (16_384 + 1280 * self.layout.users))
         except OSError:
             part.unlink(missing_ok=True)
             raise
         self._logs = [LineFile(self.directory / name, append=True) for name in _NAMES[:2]]
 
     def add(
-        self, report: "FrameReport", packets: Packets, dropped_before: int, latency: float
+        self, report: FrameReport, packets: Packets, dropped_before: int, latency: float
     ) -> None:
         report = dataclasses.replace(report, station_missed=self._missed.before(report))
-        self._logs[0].write(packet_lines(packets, report.index))
+        # Stations that share a clock have the lines of sent.jsonl, for scripts that compare them.
+        times = None if report.stations_aligned else start_times(report, self.layout)
+        self._logs[0].write(packet_lines(packets, report.index, times))
         self.tally.add(report, latency)
-        self._logs[1].write(frame_line(report, dropped_before))
+        self._logs[1].write(frame_line(report, dropped_before, self.layout))
         self._files.add(packets)
         self.inbox.add(packets, int(report.index))
 
@@ -118,7 +118,7 @@ class Results:
         return document
 
     def _document(self, outcome: Outcome) -> dict[str, Any]:
-        tally, seconds = self.tally, outcome.samples / self._layout.sample_rate
+        tally, seconds = self.tally, outcome.samples / self.layout.sample_rate
         users = [
             user | self._files.summary(user["user"]) | self.inbox.unpacker.summary(user["user"])
             for user in tally.users()

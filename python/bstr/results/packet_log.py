@@ -1,8 +1,13 @@
 """packets.jsonl and sent.jsonl."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
+from ..phy.report import FrameReport
+from ..phy.waveform.layout import Layout
 from ..phy.waveform.packets import Packets
 
 
@@ -29,15 +34,22 @@ class LineFile:
         self._file.close()
 
 
-def packet_lines(packets: Packets, frame: int) -> str:
+def start_times(report: FrameReport, layout: Layout) -> list[float]:
+    """When each user's frame began, in seconds from the first sample."""
+    starts = np.where(np.isfinite(report.station_start), report.station_start, report.start)
+    return np.round(starts / layout.sample_rate, 6).tolist()  # type: ignore[no-any-return]
+
+
+def packet_lines(packets: Packets, frame: int, times: Sequence[float] | None = None) -> str:
     """A JSON line for each packet; the json module would take five times as long."""
     text, width = packets.payload.tobytes().hex(), 2 * packets.payload.shape[1]
     columns = (packets.user, packets.sequence, packets.last, packets.framed, 2 * packets.length)
     truth, mark = ("false", "true"), ("", '"framed": true, ')
+    timed = {user: f'"time": {time}, ' for user, time in enumerate(times or ())}
     return "".join(
         [
             f'{{"user": {user}, "sequence": {sequence}, "frame": {frame}, "last": {truth[last]}, '
-            f'{mark[framed]}"payload": "{text[start : start + digits]}"}}\n'
+            f'{mark[framed]}{timed.get(user, "")}"payload": "{text[start : start + digits]}"}}\n'
             for start, user, sequence, last, framed, digits in zip(
                 range(0, len(text), width), *(column.tolist() for column in columns)
             )

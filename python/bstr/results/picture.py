@@ -1,65 +1,25 @@
 """What the receiver sees, drawn: one figure for the Qt display and for picture files."""
 
-import collections
 import importlib.util
 import io
-from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..phy.report import FrameReport
+from .summary import Summary
+from .user_totals import sent_packets
 
-if TYPE_CHECKING:
-    from ..phy.report import FrameReport
-
-SIZE_INCHES = (12.0, 8.5)
+SIZE_INCHES = (12.0, 10.0)
 _FORMATS = (".png", ".svg", ".pdf")
-_HISTORY_FRAMES = 150  # two minutes
 _MOST_CONSTELLATIONS = 4
 _MOST_POINTS = 1500
 _MOST_LABELS = 96
 _LANES = 8
 _PLAIN, _CHOSEN, _LOST = "#2b6ca3", "#e08a00", "#c0392b"
-
-
-class Summary:
-    """Totals over a run and its latest frame, in memory that does not grow."""
-
-    def __init__(self) -> None:
-        self.latest: FrameReport | None = None
-        self.frames = self.skipped = 0
-        self.expected: NDArray[np.int64] = np.zeros(0, np.int64)  # packets, while a user is active
-        self.lost: NDArray[np.int64] = np.zeros(0, np.int64)
-        self.snr_sum: NDArray[np.float64] = np.zeros(0)
-        self.heard: NDArray[np.int64] = np.zeros(0, np.int64)  # frames with a known SNR
-        # frame, packets missing after the first iteration and after the last, frames skipped before
-        self.history: collections.deque[tuple[int, int, int, int]] = collections.deque(
-            maxlen=_HISTORY_FRAMES
-        )
-
-    def add(self, report: "FrameReport", dropped_before: int = 0) -> None:
-        active = np.asarray(report.active, bool)
-        if not self.frames:
-            self.expected, self.lost, self.heard = np.zeros((3, len(active)), np.int64)
-            self.snr_sum = np.zeros(len(active))
-        expected = active * report.codewords
-        lost = np.maximum(expected - report.decoded, 0)
-        known = active & np.isfinite(report.snr_db)
-        self.expected += expected
-        self.lost += lost
-        self.heard += known
-        self.snr_sum += np.where(known, report.snr_db, 0)
-        skipped = int(report.missed_before) + dropped_before
-        self.frames += 1
-        self.skipped += skipped
-        first = report.decoded_by_iteration[0] if report.decoded_by_iteration else 0
-        after_one = max(int(expected.sum() - first), 0)
-        self.history.append((int(report.index), after_one, int(lost.sum()), skipped))
-        if active.any() or self.latest is None:
-            self.latest = report
 
 
 def check_picture_path(path: str | Path) -> None:
@@ -74,19 +34,11 @@ def require_matplotlib() -> None:
         raise InputError("drawing needs Matplotlib; install python3-matplotlib")
 
 
-def save_picture(
-    reports: "Summary | Iterable[FrameReport]", path: str | Path, user: int | None = None
-) -> None:
+def save_picture(summary: Summary, path: str | Path, user: int | None = None) -> None:
     """Draws a run. With no ``user`` it shows the constellation of the one that lost most."""
     check_picture_path(path)
     from matplotlib.figure import Figure
 
-    if isinstance(reports, Summary):
-        summary = reports
-    else:
-        summary = Summary()
-        for report in reports:
-            summary.add(report)
     figure = Figure(figsize=SIZE_INCHES, dpi=110)
     draw(figure, summary, user)
     image = io.BytesIO()
@@ -108,26 +60,28 @@ def draw(figure: Any, summary: Summary, user: int | None = None) -> None:
     if not 0 <= user < users:
         raise InputError(f"there is no user {user}; choose one from 0 to {users - 1}")
     rows = figure.add_gridspec(
-        3, 1, height_ratios=(1.7, 1.15, 0.9), left=0.06, right=0.985, top=0.91, bottom=0.06
+        3, 1, height_ratios=(1.6, 1.1, 1.9), left=0.06, right=0.985, top=0.92, bottom=0.05
     )
-    rows.update(hspace=0.36)
+    rows.update(hspace=0.3)
     top = rows[0].subgridspec(2, 1, hspace=0.04)
     spectrum = figure.add_subplot(top[0])
     _draw_beams(spectrum, figure.add_subplot(top[1], sharex=spectrum), report, user)
     _draw_constellations(figure, rows[1], report, user)
-    bottom = rows[2].subgridspec(1, 3, wspace=0.2)
-    snr, lost, history = (figure.add_subplot(bottom[column]) for column in range(3))
-    mean_snr = np.where(summary.heard > 0, summary.snr_sum / np.maximum(summary.heard, 1), 0)
-    _draw_by_user(snr, mean_snr, user, _PLAIN, "Mean SNR (dB)")
-    _draw_by_user(lost, summary.lost, user, _LOST, "Packets lost")
+    bottom, totals = rows[2].subgridspec(2, 3, wspace=0.2, hspace=0.75), summary.users
+    snr, lost, history, start, offset, clock = map(figure.add_subplot, bottom)
+    _draw_by_user(snr, totals.snr_db.value(), user, _PLAIN, "Mean SNR (dB)")
+    _draw_by_user(lost, totals.lost, user, _LOST, "Packets lost")
     _draw_history(history, summary)
+    _draw_by_user(start, totals.start_seconds, user, _PLAIN, "Start of first frame (s)")
+    _draw_by_user(offset, totals.offset_hz.value(), user, _PLAIN, "Frequency offset (Hz)")
+    _draw_by_user(clock, totals.clock_ppm.value(), user, _PLAIN, "Clock error (ppm)")
     for axes in (lost, history):
         axes.set_ylim(0, max(axes.get_ylim()[1], 4))
         axes.locator_params(axis="y", integer=True)
     for axes in figure.axes:
         axes.tick_params(labelsize=8)
         axes.locator_params(axis="y", nbins=4)
-    expected, missing = int(summary.expected.sum()), int(summary.lost.sum())
+    expected, missing = int(totals.sent.sum()), int(totals.lost.sum())
     figure.suptitle(
         f"{summary.frames} frames received, {summary.skipped} missed or dropped;  "
         f"{expected - missing} of their {expected} packets decoded;  "
@@ -137,12 +91,12 @@ def draw(figure: Any, summary: Summary, user: int | None = None) -> None:
     )
 
 
-def _worst_user(summary: Summary, report: "FrameReport") -> int:
+def _worst_user(summary: Summary, report: FrameReport) -> int:
     snr = np.nan_to_num(np.asarray(report.snr_db, float))
-    return int(np.lexsort((snr, -summary.lost, ~np.asarray(report.active, bool)))[0])
+    return int(np.lexsort((snr, -summary.users.lost, ~np.asarray(report.active, bool)))[0])
 
 
-def _draw_beams(spectrum: Any, beams: Any, report: "FrameReport", user: int) -> None:
+def _draw_beams(spectrum: Any, beams: Any, report: FrameReport, user: int) -> None:
     cosines, power = np.asarray(report.beam_cosines), np.asarray(report.beam_power, float)
     order = np.argsort(cosines)
     level = 10 * np.log10(np.maximum(power, 0.1))
@@ -173,7 +127,7 @@ def _draw_beams(spectrum: Any, beams: Any, report: "FrameReport", user: int) -> 
     beams.grid(alpha=0.3)
 
 
-def _draw_constellations(figure: Any, place: Any, report: "FrameReport", user: int) -> None:
+def _draw_constellations(figure: Any, place: Any, report: FrameReport, user: int) -> None:
     shown: list[tuple[int, NDArray[Any]]] = []
     for iteration, everyone in enumerate(report.constellations if report.active[user] else []):
         # A user that is no longer detected keeps its last points, which are no new result.
@@ -187,7 +141,8 @@ def _draw_constellations(figure: Any, place: Any, report: "FrameReport", user: i
         axes.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), aspect="equal", xticks=[-1, 0, 1])
         axes.set_title(f"User {user}, iteration {iteration + 1}", size=10)
     if len(shown) < 3:
-        decoded = f"had {report.decoded[user]} of {report.codewords} packets decoded in this frame"
+        sent = sent_packets(report)[user]
+        decoded = f"had {report.decoded[user]} of {sent} packets decoded in this frame"
         note = f"User {user} {decoded if report.active[user] else 'is silent'}"
         room = columns[0, len(shown) :].get_position(figure)
         figure.text(*room.get_points().mean(axis=0), note, ha="center", color="grey", size=9)
@@ -195,6 +150,7 @@ def _draw_constellations(figure: Any, place: Any, report: "FrameReport", user: i
 
 def _draw_by_user(axes: Any, values: NDArray[Any], user: int, colour: str, title: str) -> None:
     # One stepped outline, since hundreds of separate bars are too slow to redraw each frame.
+    values = np.nan_to_num(values)
     edges = (np.arange(len(values))[:, None] + (-0.4, 0.4)).ravel()
     axes.stairs(np.insert(values, range(1, len(values)), 0), edges, fill=True, color=colour)
     axes.bar(user, values[user], 0.8, color=_CHOSEN)

@@ -7,15 +7,24 @@ from typing import Any
 from ..textfile import counted
 
 _MOST_VALUES = 16
+_COLUMNS = (  # heading, key and format; a key that the report lacks has no column
+    (" packets", "packets", "d"),
+    ("  lost", "lost", "d"),
+    ("SNR dB", "snr_db", ".1f"),
+    ("cosine", "cosine", "+.3f"),
+    ("missed", "missed_frames", "d"),
+    ("start s", "start_seconds", ".3f"),
+    ("offset Hz", "offset_hz", "+.1f"),
+    ("clock ppm", "clock_ppm", "+.1f"),
+    ("mode", "mode", "d"),
+    ("best", "best_mode", "d"),
+)
 
 
 def print_report(report: dict[str, Any]) -> None:
     """The users and the totals on standard output."""
     if report["frames"]["received"]:
-        print("user  status   packets    lost  SNR dB  cosine  bytes")
-        for user in report["users"]:
-            print(_row(user))
-        print()
+        print(*_users(report["users"]), "", sep="\n")
     for line in _totals(report):
         print(line)
     for name, entries in report["findings"].items():
@@ -38,15 +47,19 @@ def _value(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def _row(user: dict[str, Any]) -> str:
-    if user["status"] == "silent":
-        return f"{user['user']:4d}  silent"
-    snr = "-" if user["snr_db"] is None else f"{user['snr_db']:.1f}"
-    cosine = "-" if user["cosine"] is None else f"{user['cosine']:+.3f}"
-    return (
-        f"{user['user']:4d}  {user['status']:6}  {user['packets']:8d}  {user['lost']:6d}  "
-        f"{snr:>6}  {cosine:>6}  {_files(user)}"
-    )
+def _users(users: list[dict[str, Any]]) -> list[str]:
+    columns = [column for column in _COLUMNS if column[1] in users[0]]
+    lines = ["  ".join(["user  status", *(heading for heading, *_ in columns), "bytes"])]
+    for user in users:
+        cells = [f"{user['user']:4d}", f"{user['status']:6}"]
+        if user["status"] != "silent":
+            for heading, key, form in columns:
+                cells.append(
+                    ("-" if user[key] is None else format(user[key], form)).rjust(len(heading))
+                )
+            cells.append(_files(user))
+        lines.append("  ".join(cells))
+    return lines
 
 
 def _files(user: dict[str, Any]) -> str:

@@ -3,14 +3,13 @@
 import collections
 import json
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ..phy.report import FrameReport
 from ..phy.waveform.layout import Layout
-
-if TYPE_CHECKING:
-    from ..phy.report import FrameReport
+from .user_totals import Mean, UserTotals
 
 _MOST_WARNINGS, _MOST_FINDINGS = 30, 1024
 
@@ -28,7 +27,7 @@ def plain(value: Any) -> Any:
     return value
 
 
-def frame_line(report: "FrameReport", dropped_before: int) -> str:
+def frame_line(report: FrameReport, dropped_before: int, layout: Layout) -> str:
     """A line of frames.jsonl."""
     row = {
         "frame": report.index,
@@ -42,36 +41,24 @@ def frame_line(report: "FrameReport", dropped_before: int) -> str:
         "active": report.active,
         "decoded": report.decoded,
         "snr_db": np.where(report.active, report.snr_db, np.nan),
+        "stations_aligned": report.stations_aligned,
+        "station_start": report.station_start,
+        "station_offset_hz": report.station_offset_hz,
+        "station_clock_ppm": report.station_clock_ppm,
+        "station_missed": report.station_missed,
         "warnings": report.warnings,
         "findings": report.findings,
     }
+    if len(layout.modes) > 1:
+        row["mode"] = [int(mode) if on else None for mode, on in zip(report.mode, report.active)]
     return json.dumps(plain(row)) + "\n"
 
 
-class _Mean:
-    """Of the finite values among those added."""
-
-    def __init__(self, shape: tuple[int, ...] = ()) -> None:
-        self._sum, self._count = np.zeros(shape), np.zeros(shape)
-
-    def add(self, values: Any, among: Any = True) -> None:
-        known = np.isfinite(values) & among
-        self._sum += np.where(known, values, 0)
-        self._count += known
-
-    def value(self) -> Any:
-        return np.where(self._count > 0, self._sum / np.maximum(self._count, 1), np.nan)
-
-
 class Tally:
-    """A user's packets count as lost only in frames in which the user was heard."""
-
     def __init__(self, layout: Layout) -> None:
         self.frames = self.missed = 0
-        self._codewords = layout.codewords
-        self._active, self._decoded = np.zeros((2, layout.users), np.int64)
-        self._snr_db, self._cosine = _Mean((layout.users,)), _Mean((layout.users,))
-        self._offset_hz, self._clock_ppm, self._latency = _Mean(), _Mean(), _Mean()
+        self._users = UserTotals(layout)
+        self._offset_hz, self._clock_ppm, self._latency = Mean(), Mean(), Mean()
         self._longest_latency = 0.0
         self._by_iteration = [0]
         self._detectors: collections.Counter[str] = collections.Counter()
@@ -79,14 +66,10 @@ class Tally:
         self._unlisted = 0
         self._findings: dict[str, collections.Counter[str]] = {}
 
-    def add(self, report: "FrameReport", latency: float) -> None:
-        active = report.active
+    def add(self, report: FrameReport, latency: float) -> None:
         self.frames += 1
         self.missed += int(report.missed_before)
-        self._active += active
-        self._decoded += report.decoded
-        self._snr_db.add(report.snr_db, active)
-        self._cosine.add(report.cosine, active)
+        self._users.add(report)
         self._offset_hz.add(report.offset_hz)
         self._clock_ppm.add(report.clock_ppm)
         self._latency.add(latency)
@@ -110,10 +93,9 @@ class Tally:
                     counts[key] += 1
 
     def packets(self) -> dict[str, Any]:
-        decoded, expected = int(self._decoded.sum()), int(self._active.sum()) * self._codewords
         return {
-            "decoded": decoded,
-            "lost": expected - decoded,
+            "decoded": int(self._users.decoded.sum()),
+            "lost": int(self._users.lost.sum()),
             "decoded_by_iteration": self._by_iteration,
         }
 
@@ -129,20 +111,7 @@ class Tally:
         return {"mean": self._latency.value(), "max": longest}
 
     def users(self) -> list[dict[str, Any]]:
-        lost = self._active * self._codewords - self._decoded
-        snr_db, cosine = self._snr_db.value(), self._cosine.value()
-        return [
-            {
-                "user": user,
-                "status": "silent" if not active else "errors" if lost[user] else "ok",
-                "active_frames": active,
-                "packets": self._decoded[user],
-                "lost": lost[user],
-                "snr_db": snr_db[user],
-                "cosine": cosine[user],
-            }
-            for user, active in enumerate(self._active.tolist())
-        ]
+        return self._users.rows()
 
     def findings(self) -> dict[str, Any]:
         return {

@@ -8,13 +8,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pmt
-from numpy.typing import NDArray
 
 from ..._pdu import dictionary_of
 from ...errors import InputError
 from ...phy.profile import Profile
 from ...phy.report import FrameReport
+from ...phy.waveform.layout import layout_of
 from ...phy.waveform.packets import Packets
+from ...results.packet_log import start_times
 from .ports import NOTHING
 from .stream import Stream
 
@@ -22,12 +23,18 @@ GAP_TAG = pmt.intern("bstr_gap")
 _KEPT_BYTES, _KEPT_LEAST = 8 << 20, 16
 
 
-def packet_messages(packets: Packets, index: int, snr_db: NDArray[Any]) -> list[Any]:
+def packet_messages(result: "Result") -> list[Any]:
     """A PDU for each packet."""
+    packets, report = result.packets, result.report
+    times = start_times(report, layout_of(result.profile))
     keys = [pmt.intern(key) for key in ("user", "sequence", "last", "framed")]
     shared = [
-        pmt.dict_add(dictionary_of({"frame": index, "snr_db": snr}), keys[0], pmt.from_long(user))
-        for user, snr in enumerate(snr_db.tolist())
+        pmt.dict_add(
+            dictionary_of({"frame": report.index, "time": time, "snr_db": snr}),
+            keys[0],
+            pmt.from_long(user),
+        )
+        for user, (time, snr) in enumerate(zip(times, report.snr_db.tolist()))
     ]
     columns = packets.user.tolist(), packets.sequence.tolist(), packets.last.tolist()
     messages = []
