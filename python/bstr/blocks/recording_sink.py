@@ -1,6 +1,5 @@
 """Saves the antennas' stream as SigMF."""
 
-import importlib
 import os
 from pathlib import Path
 from typing import Any
@@ -28,7 +27,6 @@ class recording_sink(gr.sync_block):
         self._profile, self._force = load_profile(profile), force
         self._path = _checked(os.path.expanduser(path), force)
         self._writer: SigmfWriter | None = None
-        importlib.import_module("sigmf")  # slow: better now than while a radio waits
         vector = (np.complex64, (self._profile.array.antennas,))
         gr.sync_block.__init__(self, "recording_sink", [vector], None)
 

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
 from ..recordings import Recording, open_for_profile
-from ..recordings.opening import Paths
+from ..recordings.finding import Paths
 from ..recordings.recording import Cursor
 from ._runtime import WORK_DONE, guarded
 

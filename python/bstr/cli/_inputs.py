@@ -19,7 +19,8 @@ def add_input_arguments(parser: argparse.ArgumentParser, required: bool = False)
         "recordings",
         metavar="REC",
         nargs="+" if required else "*",
-        help="SigMF, WAV, GNU Radio metadata, Digital RF or raw; several hold an antenna each",
+        help="SigMF, WAV, GNU Radio metadata, Digital RF, NumPy, MATLAB (FILE:VARIABLE) or raw; "
+        "- for standard input; several are antennas or consecutive parts",
     )
     group = parser.add_argument_group("reading the input")
     group.add_argument(
@@ -52,6 +53,18 @@ def add_input_arguments(parser: argparse.ArgumentParser, required: bool = False)
     )
     group.add_argument("--reverse", action="store_true", help="reverse the order of the antennas")
     group.add_argument("--swap-iq", action="store_true", help="exchange I and Q")
+    group.add_argument(
+        "--planar", action="store_true", help="a raw file holds one channel after another"
+    )
+    group.add_argument(
+        "--join", action="store_true", help="the files are consecutive parts, not antennas"
+    )
+    group.add_argument(
+        "--no-repair",
+        action="store_true",
+        help="do not look for channels that are out of step or miswired",
+    )
+    parser.set_defaults(calibration="")
 
 
 def open_input(arguments: argparse.Namespace, profile: Profile) -> Recording:

@@ -8,10 +8,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..phy.profile_file import load_profile
-from ..recordings import Recording, open_recording
-from ..recordings.fitting import fit_recording
+from ..reception.inputs import InputOptions
+from ..recordings import Recording
 from ..recordings.sigmf_reader import WAVEFORM_KEY, schema_problems
 from ._inputs import add_input_arguments
+from ._options import options_of
 
 _LISTED_GAPS = 1000
 _PROBES, _PROBE_VALUES = 8, 1 << 16
@@ -32,14 +33,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(
             "--antennas, --reverse and --swap-iq are checked against a --profile; add one"
         )
-    recording = open_recording(
-        arguments.recordings,
-        arguments.format,
-        arguments.channels,
-        arguments.sample_rate,
-        arguments.centre,
-        _raw_channels=profile.array.antennas if profile else None,
-    )
+    given = options_of(InputOptions, arguments).with_pipes_read()
+    recording = given.stored(profile)
     rate = recording.sample_rate
     if profile and recording.format == "raw":
         rate = rate or float(profile.waveform.sample_rate)
@@ -47,8 +42,9 @@ def run(arguments: argparse.Namespace) -> int:
     if profile:
         facts |= {"profile": profile.name, "misfit": None}
         try:
-            notes = fit_recording(recording, profile, *wiring).warnings
-            facts["warnings"] += [note for note in notes if note not in facts["warnings"]]
+            fitted = given.open(profile)
+            facts["warnings"] += [text for text in fitted.warnings if text not in facts["warnings"]]
+            facts["notes"] = fitted.notes
         except InputError as error:
             facts["misfit"] = str(error)
     print(json.dumps(facts, indent=2, allow_nan=False) if arguments.json else _text(facts))
@@ -75,6 +71,7 @@ def _facts(recording: Recording, rate: float | None) -> dict[str, Any]:
         "level_db": level,
         "waveform_format": recording.metadata.get(WAVEFORM_KEY),
         "files": [str(path) for path in recording.files],
+        "notes": recording.notes,
         "warnings": recording.warnings + schema_problems(recording.files) + problems,
     }
 
@@ -129,4 +126,5 @@ def _text(facts: dict[str, Any]) -> str:
     if "profile" in facts:
         rows["profile"] = f"does not fit: {facts['misfit']}" if facts["misfit"] else "fits"
     lines = [facts["name"], *(f"  {label:<12} {value}" for label, value in rows.items())]
+    lines += [f"note: {note}" for note in facts["notes"]]
     return "\n".join(lines + [f"warning: {warning}" for warning in facts["warnings"]])

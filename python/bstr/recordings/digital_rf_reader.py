@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from .datatypes import Datatype
+from .digital_rf_unfinished import unfinished_blocks
 from .recording import (
     MAX_CHANNELS,
     Description,
@@ -68,7 +69,15 @@ def _explained(folder: Path) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, IndexError, TypeError, ArithmeticError) as error:
+    except (
+        OSError,
+        ValueError,
+        KeyError,
+        IndexError,
+        TypeError,
+        ArithmeticError,
+        RuntimeError,
+    ) as error:
         reason = str(error).partition("\n")[0]
         raise InputError(
             f"{folder} is damaged Digital RF ({reason}); copy it again or remove the bad file"
@@ -84,10 +93,16 @@ class _Channel(Recording):
         channels = properties["num_subchannels"]
         channels = checked_count(channels, f"{folder}: num_subchannels", 1, MAX_CHANNELS)
         first, last = reader.get_bounds(self._channel)
-        if first is None:
-            raise InputError(f"{folder} holds no Digital RF data file; record or copy it again")
-        blocks = reader.get_continuous_blocks(first, last, self._channel)
+        blocks = {} if first is None else reader.get_continuous_blocks(first, last, self._channel)
         spans = [(int(start), int(start + count)) for start, count in blocks.items()]
+        warnings: list[str] = []
+        self._unfinished = unfinished_blocks(folder, spans, channels, warnings)
+        for start, stop, _ in self._unfinished:
+            spans.append((spans.pop()[0] if spans and spans[-1][1] == start else start, stop))
+        if not spans:
+            cause = "".join(f": {warning}" for warning in warnings[:1])
+            raise InputError(f"{folder} holds no Digital RF data{cause}; record or copy it again")
+        first, last = spans[0][0], spans[-1][1] - 1
         component = self._components(first, 1).dtype
         zero = 2.0 ** (8 * component.itemsize - 1) if component.kind == "u" else 0.0
         self._type = Datatype(
@@ -97,7 +112,6 @@ class _Channel(Recording):
             component.byteorder == ">",
             zero,
         )
-        warnings = []
         if properties["is_continuous"]:  # Only then does the writer fill what it never received.
             stored = sum(stop - start for start, stop in spans)
             spans = [part for span in spans for part in self._without_fill(*span, channels)]
@@ -129,8 +143,15 @@ class _Channel(Recording):
 
     def _components(self, start: int, count: int) -> NDArray[Any]:
         """A row for each sample, with I and Q of each subchannel in turn."""
-        blocks = self._reader.read(start, start + count - 1, self._channel)
-        values = np.ascontiguousarray(blocks.get(start, ()))
+        stop, parts = start + count, []
+        if (closed := min(stop, self._unfinished[0].start) if self._unfinished else stop) > start:
+            blocks = self._reader.read(start, closed - 1, self._channel)
+            values = np.asarray(blocks.get(start, ()))
+            parts.append(values.reshape(len(values), -1) if len(values) else values)
+        for block in self._unfinished:
+            if block.start < stop and start < block.stop:
+                parts.append(block.read(max(start, block.start), min(stop, block.stop)))
+        values = np.ascontiguousarray(parts[0] if len(parts) == 1 else np.concatenate(parts))
         if len(values) != count:
             raise InputError(f"{self._folder} lost a file while it was being read")
         component = values.dtype[0] if values.dtype.names else values.real.dtype

@@ -9,7 +9,6 @@ import re
 import struct
 from collections.abc import Iterator
 from fractions import Fraction
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
@@ -24,7 +23,7 @@ from .recording import (
     checked_rate,
     utc_text,
 )
-from .stored import Bytes, FileBytes, Pieces, StoredRecording, read_bytes
+from .stored import Bytes, JoinedBytes, Pieces, StoredRecording, read_bytes
 
 HEADER_START = re.compile(rb"[\x07\x09]\x07\x02\x00[\x04-\x07](strt|bytes|version|rx_)")
 _HEADER_BYTES = 149
@@ -43,13 +42,17 @@ class _Header(NamedTuple):
     stream: tuple[Datatype, int, float]  # type, channels, rate
 
 
-def open_gnuradio(path: Path, header_path: Path | None) -> Recording:
-    data = FileBytes(path)
-    headers = FileBytes(header_path) if header_path else data
-    pieces, warnings = Pieces(str(path)), list[str]()
+def open_gnuradio(
+    data: Bytes, detached: Bytes | None, given: Datatype | None, given_channels: int | None
+) -> Recording:
+    """GRC marks every integer stream as real. A ``given`` type of that width overrules the mark."""
+    path, headers = data.name, detached or data
+    pieces, warnings = Pieces(path), list[str]()
+    stretches: list[tuple[Bytes, int, int]] = []
     first = previous = None
     for header, offset, size in _segments(headers, data, warnings):
         datatype, channels, rate = header.stream
+        stretches.append((data, offset, size))
         count = size // (datatype.size * channels)
         if first is None or not pieces.runs:
             first, expected = header, header.time
@@ -67,13 +70,21 @@ def open_gnuradio(path: Path, header_path: Path | None) -> Recording:
     if first is None:
         raise InputError(f"{headers.name} has no whole GNU Radio header; copy it again")
     datatype, channels, rate = first.stream
+    files = list(dict.fromkeys(data.files + headers.files))
+    if given and given.is_complex and not datatype.is_complex and given.bits == datatype.bits:
+        datatype, (channels, odd) = given, divmod(channels, 2)
+        if odd:  # I and Q take turns as items, so a segment may end between them.
+            if len(pieces.runs) > 1:
+                warnings.append(f"{path} has gaps or is retuned, which its scalar items hide")
+            data, pieces, channels = JoinedBytes(path, stretches), Pieces(path), given_channels or 1
+            pieces.add(0, data.size // (datatype.size * channels), first.centre_hz)
     description = Description(
-        str(path),
+        path,
         "GNU Radio metadata",
         datatype.name,
         channels,
         rate,
-        [path, header_path] if header_path else [path],
+        files,
         utc_text(first.time),
         round(first.time * Fraction(rate)),
         warnings=warnings,

@@ -1,13 +1,13 @@
 """Files of bare samples."""
 
 import dataclasses
-from pathlib import Path
 
 from ..errors import InputError
 from ..textfile import suggestion
+from .combining import combine
 from .datatypes import Datatype, parse_datatype
 from .recording import Description, Recording
-from .stored import FileBytes, Pieces, StoredRecording, cut_short
+from .stored import Bytes, Pieces, StoredRecording, cut_short, part_of
 
 # The names that UHD, SoapySDR and GNU Radio give to the same types.
 _ALIASES = {
@@ -40,11 +40,23 @@ def checked_raw_type(name: str) -> Datatype:
     return datatype
 
 
-def open_raw(path: Path, datatype: Datatype, channels: int) -> Recording:
-    source, pieces = FileBytes(path), Pieces(str(path))
+def open_raw(source: Bytes, datatype: Datatype, channels: int) -> Recording:
+    pieces = Pieces(source.name)
     count, spare = divmod(source.size, datatype.size * channels)
     pieces.add(0, count)
-    description = Description(str(path), "raw", datatype.name, channels, None, [path])
+    description = Description(source.name, "raw", datatype.name, channels, None, [*source.files])
     if spare:
-        description.warnings.append(cut_short(str(path), spare))
+        description.warnings.append(cut_short(source.name, spare))
     return StoredRecording(description, source, datatype, pieces)
+
+
+def open_planar(source: Bytes, datatype: Datatype, channels: int) -> Recording:
+    """All of one channel, then all of the next."""
+    if source.size % (datatype.size * channels):
+        raise InputError(
+            f"{source.name} does not divide into {channels} equal channels of {datatype.name}; "
+            "check --channels and --format, or copy it again"
+        )
+    size = source.size // channels
+    planes = [part_of(source, channel * size, size) for channel in range(channels)]
+    return combine([open_raw(plane, datatype, 1) for plane in planes], source.name)

@@ -53,6 +53,13 @@ class Description:
     origin: int | None = None  # of position 0, on a sample clock that other files may share
     metadata: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # what was assumed where it says nothing
+    centre_hint: str = ""  # where the centre was found, if not in a field of the format's own
+    aligned_by: str = ""  # the stamps that aligned its files, if those may be wrong
+    # What the signal showed, once it was examined:
+    lags: list[float] = field(default_factory=list)  # of each antenna, in seconds
+    slips: int = 0  # times that those changed
+    mirrored: bool = False  # some antennas against the others
 
 
 class Recording:
@@ -76,6 +83,7 @@ class Recording:
         self.files = description.files
         self.metadata = description.metadata
         self.warnings = description.warnings
+        self.notes = description.notes
         self.is_complex = description.datatype.startswith("c")
         self.samples = sum(run.stop - run.start for run in self._runs)
         self.span = self._stops[-1] if self._runs else 0

@@ -13,11 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..phy.profile import SUBCARRIER_SPACING_HZ, Profile
+from ..phy.profile import Profile
 
 ATTENUATION_DB = 80.0
 _TILE = 32
-_EDGE_MARGIN_HZ = 100.0  # half a subcarrier and the stations' frequency offset
+# By waveform: half a subcarrier and the stations' frequency offset, or the shaped skirts.
+_EDGE_MARGIN_HZ = {1: 100.0, 2: 350.0}
+_LEAST_TRANSITION_HZ = 40.0
 _LOWEST_RATE = 1.04  # times the occupied band
 _MAX_RATIO, _MAX_RATIO_CHANNELS = 4096, 1 << 18
 _KERNEL_STEPS = 512  # table entries between two zeros of the sinc
@@ -32,8 +34,9 @@ class Conversion:
     def __init__(self, profile: Profile, rate: float, name: str) -> None:
         self.channels, self.rate, self._name = profile.array.antennas, rate, name
         self._carrier, self._wanted = profile.array.carrier_hz, profile.waveform.sample_rate
-        self._occupied = profile.waveform.subcarriers * SUBCARRIER_SPACING_HZ
-        lowest = _LOWEST_RATE * self._occupied
+        self._occupied = profile.waveform.occupied_hz
+        edge = self._occupied / 2 + _EDGE_MARGIN_HZ[profile.waveform.version]
+        lowest = max(_LOWEST_RATE * self._occupied, 2 * edge + _LEAST_TRANSITION_HZ)
         highest = min(_MAX_RATIO, _MAX_RATIO_CHANNELS // self.channels) * self._wanted
         if rate < lowest:
             raise InputError(
@@ -47,7 +50,6 @@ class Conversion:
                 f"profile {profile.name!r}; decimate it first, or correct it with --sample-rate"
             )
         self.ratio = Fraction(rate).limit_denominator(10**6) / self._wanted
-        edge = self._occupied / 2 + _EDGE_MARGIN_HZ
         stop = min(self._wanted / 2, rate - edge)
         cutoff = (edge + stop) / 2 / rate
         self.half = math.ceil((ATTENUATION_DB - 7.95) / (28.72 * (stop - edge) / rate)) + 1

@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import IO, Any, cast
 
 from ..errors import InputError
-from .combining import combine, natural_key
+from .arranging import Wanted, arrange
+from .names import natural_key
 from .recording import MAX_CHANNELS, Recording, brief
 from .sigmf_reader import (
     COLLECTION,
@@ -24,25 +25,26 @@ from .sigmf_reader import (
     recording_of,
     stream_names,
 )
-from .stored import Bytes, FileBytes, StreamBytes, read_bytes
+from .stored import Bytes, FileBytes, StreamBytes, part_of, read_bytes
 
 _MAX_MEMBERS = 4 * MAX_CHANNELS
 _MAX_COMPRESSED_RECORDINGS = 64  # each needs a decompressor and a descriptor of its own
-_DAMAGE = (
+DAMAGE = (
     tarfile.TarError,
     zipfile.BadZipFile,
-    gzip.BadGzipFile,
     lzma.LZMAError,
     zlib.error,
     EOFError,
+    OSError,  # gzip, and an offset before the start of a zip file
+    UnicodeDecodeError,
     RuntimeError,  # zip: encrypted, or an unknown method
 )
 _Member = tuple[str, Bytes, Callable[[], bytes]]  # its name, its bytes, a way to read it now
 
 
-def open_archive(path: Path) -> Recording:
-    warnings: list[str] = []
-    members, documents = _contents(path, warnings)
+def open_archive(file: FileBytes) -> Recording:
+    path, warnings = file.name, list[str]()
+    members, documents = _contents(file, warnings)
     collections = [name for name in documents if name.endswith(COLLECTION)]
     names = sorted((name for name in documents if name.endswith(META)), key=natural_key)
     if len(collections) > 1:
@@ -71,23 +73,24 @@ def open_archive(path: Path) -> Recording:
         return member
 
     parts = [
-        recording_of(documents[name], f"{path}/{name}", functools.partial(dataset, name), [path])
+        recording_of(documents[name], f"{path}/{name}", functools.partial(dataset, name), [])
         for name in names
     ]
-    recording = combine(parts, str(path))
+    recording = arrange(parts, path, [], Wanted(), False)
+    recording.files += file.files
     recording.warnings += warnings
     return recording
 
 
 def _contents(
-    path: Path, warnings: list[str]
+    file: FileBytes, warnings: list[str]
 ) -> tuple[dict[str, Bytes], dict[str, dict[str, Any]]]:
     members: dict[str, Bytes] = {}
     documents: dict[str, dict[str, Any]] = {}
-    magic, budget = read_bytes(FileBytes(path), 0, 6), MAX_METADATA_BYTES
+    path, magic, budget = file.name, read_bytes(file, 0, 6), MAX_METADATA_BYTES
     opener = gzip.open if magic[:2] == b"\x1f\x8b" else lzma.open if magic[1:5] == b"7zXZ" else None
     try:
-        listing = _zip_members(path) if magic[:2] == b"PK" else _tar_members(path, opener)
+        listing = zip_members(file) if magic[:2] == b"PK" else _tar_members(file, opener)
         for index, (name, source, read) in enumerate(listing):
             name = posixpath.normpath(name)
             if index >= _MAX_MEMBERS or not name.isprintable():
@@ -100,7 +103,7 @@ def _contents(
                     raise InputError(f"{path} has over {MAX_METADATA_BYTES} bytes of metadata")
                 text = read()
                 documents[name] = parse_json(text.decode(json.detect_encoding(text)), source.name)
-    except (*_DAMAGE, UnicodeDecodeError) as error:
+    except DAMAGE as error:
         # A plain tar that was cut in its last data file still serves.
         if opener or not documents or not isinstance(error, tarfile.ReadError):
             reason = str(error).partition("\n")[0]
@@ -116,9 +119,9 @@ def _contents(
     return members, documents
 
 
-def _tar_members(path: Path, opener: Callable[[Path], Any] | None) -> Iterator[_Member]:
-    file = opener(path) if opener else path.open("rb")
-    with file, tarfile.open(fileobj=file, mode="r:") as archive:
+def _tar_members(file: FileBytes, opener: Callable[[str], Any] | None) -> Iterator[_Member]:
+    path, stream = file.name, opener(file.path) if opener else Path(file.path).open("rb")  # noqa: SIM115
+    with stream, tarfile.open(fileobj=stream, mode="r:") as archive:
         for member in archive:
             if member.issparse():
                 raise InputError(f"{path} holds sparse files; unpack it and name them")
@@ -127,23 +130,22 @@ def _tar_members(path: Path, opener: Callable[[Path], Any] | None) -> Iterator[_
             name, place = f"{path}/{member.name}", (member.offset_data, member.size)
             source: Bytes
             if opener:
-                again = functools.partial(opener, path.absolute())
-                source = StreamBytes(name, again, *place, _DAMAGE)
+                source = StreamBytes(name, lambda: opener(file.path), *place, DAMAGE)
             else:
-                source = FileBytes(path, *place, name)
+                source = part_of(file, *place, name)
             yield member.name, source, cast(IO[bytes], archive.extractfile(member)).read
 
 
-def _zip_members(path: Path) -> Iterator[_Member]:
-    archive = zipfile.ZipFile(path)  # stays open for as long as a member needs it
+def zip_members(file: FileBytes) -> Iterator[_Member]:
+    archive = zipfile.ZipFile(file.path)  # stays open for as long as a member needs it
     for member in archive.infolist():
-        name = f"{path}/{member.filename}"
+        name = f"{file.name}/{member.filename}"
         source: Bytes
         if member.compress_type == zipfile.ZIP_STORED and not member.flag_bits & 1:
-            local = read_bytes(FileBytes(path), member.header_offset, 30).ljust(30, b"\0")
+            local = read_bytes(file, member.header_offset, 30).ljust(30, b"\0")
             start = member.header_offset + 30 + sum(struct.unpack_from("<HH", local, 26))
-            source = FileBytes(path, start, member.file_size, name)
+            source = part_of(file, start, member.file_size, name)
         else:
             opener = functools.partial(archive.open, member)
-            source = StreamBytes(name, opener, 0, member.file_size, _DAMAGE)
+            source = StreamBytes(name, opener, 0, member.file_size, DAMAGE)
         yield member.filename, source, functools.partial(archive.read, member)

@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..phy.waveform.layout import WAVEFORM_FORMAT
 from ..textfile import read_text
 from .datatypes import parse_datatype
 from .recording import (
@@ -30,6 +29,7 @@ from .stored import Bytes, FileBytes, Pieces, StoredRecording, cut_short
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 MAX_METADATA_BYTES = 64 << 20
 EXTENSION_VERSION = 1
+_NEWEST_WAVEFORM = 2
 _VALIDATED_ITEMS = 1000
 WAVEFORM_KEY, BREAK_KEY = "bstr:waveform_format", "bstr:unknown_gap"
 
@@ -69,13 +69,15 @@ def collection_members(path: Path) -> list[Path]:
 
 
 def schema_problems(files: list[Path]) -> list[str]:
-    """What the ``sigmf`` package finds wrong with the first metadata file. Slow to import."""
+    """What the ``sigmf`` package finds wrong with the first metadata file, if installed."""
     path = next((path for path in files if path.name.endswith(META)), None)
     if path is None:
         return []
-    import jsonschema
-    from sigmf.schema import get_schema
-
+    try:
+        import jsonschema
+        from sigmf.schema import get_schema
+    except ImportError:
+        return []
     document = parse_json(read_text(path, "SigMF metadata", MAX_METADATA_BYTES), path)
     for key in ("captures", "annotations"):
         if isinstance(document.get(key), list):
@@ -187,10 +189,10 @@ def _check_versions(top: dict[str, Any], name: str) -> list[str]:
             "update gr-bstr"
         )
     waveform = checked_count(top.get(WAVEFORM_KEY, 1), f"{name}: {WAVEFORM_KEY}", 1)
-    if waveform > WAVEFORM_FORMAT:
+    if waveform > _NEWEST_WAVEFORM:
         raise InputError(
             f"{name} holds waveform format {waveform}, and this gr-bstr knows format "
-            f"{WAVEFORM_FORMAT}; update gr-bstr"
+            f"{_NEWEST_WAVEFORM}; update gr-bstr"
         )
     warnings = []
     extensions = top.get("core:extensions")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -11,11 +12,14 @@ from numpy.typing import ArrayLike
 
 from .. import __version__
 from ..errors import InputError
-from ..phy.waveform.layout import WAVEFORM_FORMAT
-from .recording import MAX_CHANNELS, checked_centre, checked_count, checked_rate
+from .recording import MAX_CHANNELS, brief, checked_centre, checked_count, checked_rate
 from .sigmf_reader import BREAK_KEY, DATA, EXTENSION_VERSION, META, WAVEFORM_KEY, base_name
 
 _CAPTURES_END = b"\n  ],\n"
+_SIGMF_VERSION = "1.2.6"
+_KEY = re.compile(r"[A-Za-z_][\w-]*:[A-Za-z_]\w*")
+_TEXTS = ("author", "collection", "datetime", "description", "hw", "license", "recorder", "sha512")
+_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z")
 
 
 class SigmfWriter:
@@ -161,23 +165,23 @@ def _write_all(descriptor: int, data: memoryview, offset: int) -> None:
 def _validated(
     channels: int, sample_rate: float, extra: Mapping[str, Any], capture: dict[str, Any]
 ) -> dict[str, Any]:
-    import jsonschema
-    import sigmf
-
     extension = {"name": "bstr", "version": f"{EXTENSION_VERSION}.0.0", "optional": True}
     top = {
         "core:recorder": f"gr-bstr {__version__}",
+        "core:offset": 0,
+        WAVEFORM_KEY: 1,
         **extra,
         "core:datatype": "cf32_le",
         "core:num_channels": channels,
         "core:sample_rate": checked_rate(float(sample_rate), "the sample rate"),
         "core:extensions": [extension, *extra.get("core:extensions", [])],
-        WAVEFORM_KEY: WAVEFORM_FORMAT,
+        "core:version": _SIGMF_VERSION,
     }
-    document = sigmf.SigMFFile(global_info=top)
-    document.add_capture(0, dict(capture))
-    try:
-        document.validate()
-    except jsonschema.ValidationError as error:
-        raise InputError(f"the metadata is not valid SigMF: {error.message}") from error
-    return dict(sorted(document.get_global_info().items()))
+    for key, value in {**extra, **capture}.items():
+        if not _KEY.fullmatch(key):
+            raise InputError(f"the metadata is not valid SigMF: {brief(key)} is not namespace:name")
+        if key.removeprefix("core:") in _TEXTS and not isinstance(value, str):
+            raise InputError(f"the metadata is not valid SigMF: {key} is {brief(value)}, not text")
+    if not _TIME.fullmatch(time := capture.get("core:datetime", "2000-01-01T00:00:00Z")):
+        raise InputError(f"the start time {brief(time)} is not valid SigMF; give RFC 3339 in UTC")
+    return dict(sorted(top.items()))

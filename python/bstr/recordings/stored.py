@@ -1,10 +1,11 @@
 """Interleaved samples in stretches of a file: the reading that most formats share."""
 
 import bisect
+import itertools
 import os
 import stat
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO, Protocol
 
@@ -21,18 +22,17 @@ _CONVERTED_BYTES = 1 << 20  # at a time, to stay in the cache
 class Bytes(Protocol):
     name: str
     size: int
+    files: list[Path]  # that must not be overwritten
 
     def read_into(self, offset: int, buffer: memoryview) -> None: ...
 
 
 class FileBytes:
-    """A file, or part of one. Opened for each read: an array may have more files than the
-    process has descriptors."""
+    """Opened for each read: an array may have more files than the process has descriptors."""
 
-    def __init__(
-        self, path: Path, offset: int = 0, size: int | None = None, name: str = ""
-    ) -> None:
-        self.name, self._path, self._offset = name or str(path), os.path.abspath(path), offset
+    def __init__(self, path: Path, name: str = "") -> None:
+        self.name, self.path = name or str(path), os.path.abspath(path)
+        self.files = [path]
         try:
             status = os.stat(path)
             if not stat.S_ISREG(status.st_mode):
@@ -40,15 +40,14 @@ class FileBytes:
             os.close(os.open(path, os.O_RDONLY))
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from error
-        available = max(status.st_size - offset, 0)
-        self.size = available if size is None else min(size, available)
+        self.size = status.st_size
 
     def read_into(self, offset: int, buffer: memoryview) -> None:
-        descriptor = os.open(self._path, os.O_RDONLY)
+        descriptor = os.open(self.path, os.O_RDONLY)
         try:
             done = 0
             while done < len(buffer):
-                count = os.preadv(descriptor, [buffer[done:]], self._offset + offset + done)
+                count = os.preadv(descriptor, [buffer[done:]], offset + done)
                 if not count:
                     raise InputError(f"{self.name} became shorter while it was being read")
                 done += count
@@ -68,7 +67,7 @@ class StreamBytes:
         errors: tuple[type[Exception], ...],
     ) -> None:
         self.name, self.size, self._opener, self._offset = name, size, opener, offset
-        self._errors = errors
+        self._errors, self.files = errors, list[Path]()
         self._stream: IO[bytes] | None = None
 
     def read_into(self, offset: int, buffer: memoryview) -> None:
@@ -83,10 +82,34 @@ class StreamBytes:
         buffer[:] = data
 
 
+class JoinedBytes:
+    """Stretches of other sources, each (source, offset, size), one after another."""
+
+    def __init__(self, name: str, stretches: Sequence[tuple[Bytes, int, int]]) -> None:
+        self.name, self._stretches = name, stretches
+        self._ends = list(itertools.accumulate(size for _, _, size in stretches))
+        self.size = self._ends[-1] if stretches else 0
+        self.files = list(dict.fromkeys(path for item in stretches for path in item[0].files))
+
+    def read_into(self, offset: int, buffer: memoryview) -> None:
+        while len(buffer):
+            index = bisect.bisect_right(self._ends, offset)
+            (source, start, size), left = self._stretches[index], self._ends[index] - offset
+            source.read_into(start + size - left, buffer[:left])
+            offset, buffer = offset + left, buffer[left:]
+
+
+def part_of(source: Bytes, offset: int, size: int, name: str = "") -> Bytes:
+    """Shorter than ``size`` where the source ends first."""
+    size = max(min(size, source.size - offset), 0)
+    return JoinedBytes(name or source.name, [(source, offset, size)])
+
+
 def read_bytes(source: Bytes, offset: int, count: int) -> bytes:
     """Up to ``count`` bytes; fewer at the end."""
     buffer = bytearray(max(min(count, source.size - offset), 0))
-    source.read_into(offset, memoryview(buffer))
+    if buffer:
+        source.read_into(offset, memoryview(buffer))
     return bytes(buffer)
 
 

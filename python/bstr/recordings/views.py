@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .names import Hints
 from .recording import Recording, Samples
 
 _PROBES, _PROBE_VALUES = 16, 1 << 14
@@ -15,13 +16,19 @@ _SAFE_EXPONENT = 40
 class Relabelled(Recording):
     """With the rate and centre frequency that the user gave."""
 
-    def __init__(self, inner: Recording, sample_rate: float | None, centre_hz: float | None):
+    def __init__(
+        self,
+        inner: Recording,
+        sample_rate: float | None,
+        centre_hz: float | None,
+        quietly: bool = False,
+    ) -> None:
         self._inner, warnings = inner, list(inner.warnings)
         for given, stated, unit in (
             (sample_rate, inner.sample_rate, "S/s"),
             (centre_hz, inner.centre_hz, "Hz"),
         ):
-            if given and stated and given != stated:
+            if given and stated and given != stated and not quietly:
                 warnings.append(
                     f"{inner.name} says {stated:.10g} {unit}; using {given:.10g} {unit} as asked"
                 )
@@ -33,6 +40,27 @@ class Relabelled(Recording):
 
     def _fill(self, position: int, out: Samples) -> None:
         self._inner._fill(position, out)
+
+
+def with_hints(
+    recording: Recording, hints: Hints, sample_rate: float | None, centre_hz: float | None
+) -> Recording:
+    """Takes from the hints what neither the recording nor the user's two values give."""
+    rate = None if sample_rate or recording.sample_rate else hints.sample_rate
+    centre = None if centre_hz or recording.centre_hz else hints.centre_hz
+    rate, centre = (value if value and 1 <= value <= 1e12 else None for value in (rate, centre))
+    if not rate and not centre:
+        return recording
+    recording = Relabelled(recording, rate, centre)
+    taken = [f"rate, {rate:.10g} S/s,"] if rate else []
+    if centre:
+        taken.append(f"centre, {centre:.10g} Hz,")
+        recording._description.centre_hint = hints.source
+    verb = "are" if rate and centre else "is"
+    recording.notes.append(
+        f"the {' and '.join(taken)} of {recording.name} {verb} taken from {hints.source}"
+    )
+    return recording
 
 
 def within_float32(recording: Recording) -> Recording:

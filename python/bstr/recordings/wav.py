@@ -5,23 +5,25 @@ SciPy and libsndfile stop at the first ``data`` chunk, and KiwiSDR writes hundre
 
 import re
 import struct
-from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
 from .datatypes import Datatype
 from .recording import MAX_CHANNELS, Description, Recording, checked_count
-from .stored import MAX_PIECES, Bytes, FileBytes, Pieces, StoredRecording, read_bytes
+from .stored import MAX_PIECES, Bytes, Pieces, StoredRecording, read_bytes
+from .wav_labels import labels_in
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][A-Za-z0-9_ ]{3}")
+_USUAL_CHUNKS = (b"data", b"LIST", b"JUNK", b"id3 ", b"ID3 ", b"auxi", b"cue ", b"bext", b"iXML")
 _PROBE_SAMPLES = 4096
+_KEPT_BYTES = 1 << 15  # of a chunk that holds no samples
+_CHAIN = 16  # chunks
 
 
-def open_wav(path: Path) -> Recording:
-    source = FileBytes(path)
-    head = read_bytes(source, 0, 12)
+def open_wav(source: Bytes) -> Recording:
+    path, head = source.name, read_bytes(source, 0, 12)
     if head[:4] not in (b"RIFF", b"RIFX", b"RF64", b"BW64") or head[8:] != b"WAVE":
         raise InputError(f"{path} has no WAV header; rename it and give --format if it is raw")
     chunks = _Chunks(source, ">" if head[:4] == b"RIFX" else "<")
@@ -32,20 +34,21 @@ def open_wav(path: Path) -> Recording:
         )
     kind, bits, channels, rate = _sample_format(chunks.small[b"fmt "], chunks.order, path)
     row = channels * bits // 8
-    pieces, centre = Pieces(str(path)), _centre(chunks.small.get(b"auxi", b""))
+    pieces, labels = Pieces(path), labels_in(chunks.small, rate)
     for index, (offset, size) in enumerate(chunks.data):
         if size % row and index + 1 < len(chunks.data):
             raise InputError(
                 f"{path}: the data chunk at byte {offset} splits a sample; it is damaged"
             )
-        pieces.add(offset, size // row, centre)
+        pieces.add(offset, size // row, labels.centre_hz)
 
     def recording(is_complex: bool) -> Recording:
         datatype = Datatype(is_complex, kind, bits, chunks.order == ">", 128.0 * (kind == "u"))
         format, count = "WAV" if head[:3] == b"RIF" else "RF64", channels >> is_complex
         description = Description(
-            str(path), format, datatype.name, count, rate or None, [path], warnings=chunks.warnings
+            path, format, datatype.name, count, rate or None, [*source.files], labels.start_time
         )
+        description.warnings = chunks.warnings
         return StoredRecording(description, source, datatype, pieces)
 
     paired = recording(channels % 2 == 0)
@@ -77,10 +80,8 @@ class _Chunks:
                 size = self._data_size(offset, size)
                 self.data.append((offset, size))
             elif name not in self.small and len(self.small) < 64:
-                self.small[name] = read_bytes(source, offset, min(size, 64))
-            offset += size
-            if size % 2 and read_bytes(source, offset, 1) == b"\0":  # not every writer pads
-                offset += 1
+                self.small[name] = read_bytes(source, offset, min(size, _KEPT_BYTES))
+            offset = self._after(offset, size)
         raise InputError(f"{source.name} has over {2 * MAX_PIECES} chunks; split the recording")
 
     def _data_size(self, offset: int, stated: int) -> int:
@@ -100,14 +101,26 @@ class _Chunks:
         return rest
 
     def _chunk_or_end_at(self, offset: int) -> bool:
-        header = read_bytes(self._source, offset, 8)
-        if len(header) < 8 or header[:4] == b"data" or header[:4] in self.small:
-            return True
-        name, size = struct.unpack(f"{self.order}4sI", header)
-        return bool(_CHUNK_NAME.fullmatch(name) and offset + 8 + size <= self._source.size)
+        """Samples can spell a name, and in a large file a length that fits. So an unknown chunk
+        counts only if it leads to a known one, or to the very end."""
+        for step in range(_CHAIN):
+            header = read_bytes(self._source, offset, 8)
+            if len(header) < 8:
+                return not step or offset == self._source.size
+            name, size = struct.unpack(f"{self.order}4sI", header)
+            if name in _USUAL_CHUNKS or name in self.small:
+                return True
+            if not _CHUNK_NAME.fullmatch(name):
+                return False
+            offset = self._after(offset + 8, size)
+        return True
+
+    def _after(self, offset: int, size: int) -> int:
+        """Not every writer pads a chunk to an even length."""
+        return offset + size + (size % 2 and read_bytes(self._source, offset + size, 1) == b"\0")
 
 
-def _sample_format(chunk: bytes, order: str, path: Path) -> tuple[str, int, int, float]:
+def _sample_format(chunk: bytes, order: str, path: str) -> tuple[str, int, int, float]:
     if len(chunk) < 16:
         raise InputError(f"{path} has a damaged fmt chunk; copy it again")
     tag, channels, rate, _, row, bits = struct.unpack_from(f"{order}HHIIHH", chunk)
@@ -125,14 +138,6 @@ def _sample_format(chunk: bytes, order: str, path: Path) -> tuple[str, int, int,
             "its header is damaged, so copy it again"
         )
     return "f" if tag == _FLOAT else "u" if stored == 8 else "i", stored, channels, float(rate)
-
-
-def _centre(auxi: bytes) -> float | None:
-    """SpectraVue's chunk, which HDSDR and SDRuno write too: two dates, then the frequency."""
-    if len(auxi) < 36:
-        return None
-    year, month, centre = struct.unpack_from("<HH28xI", auxi)
-    return float(centre) if 1970 <= year <= 2200 and 1 <= month <= 12 and centre else None
 
 
 def _is_doubled_mono(recording: Recording) -> bool:

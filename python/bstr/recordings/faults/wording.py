@@ -1,0 +1,82 @@
+"""Findings as sentences for the operator."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .corrected import Corrections
+from .examination import Findings
+
+_MOST_LISTED = 8
+
+
+def listed(numbers: Iterable[int], noun: str = "antenna") -> str:
+    """Such as "antennas 0-3, 7"."""
+    values = np.array(sorted(numbers))
+    runs = np.split(values, np.flatnonzero(np.diff(values) != 1) + 1)
+    words = [f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
+    return f"{noun}{'s' * (len(values) > 1)} {_some(words, ', ')}"
+
+
+def _some(words: list[str], between: str) -> str:
+    more = len(words) - _MOST_LISTED
+    return between.join(words[:_MOST_LISTED]) + f" and {more} more" * (more > 0)
+
+
+def lags_text(corrections: Corrections, rate: float) -> str:
+    """Against the commonest lag; the earliest, of several."""
+    lags, counts = np.unique(corrections.lag, return_counts=True)
+    behind = corrections.lag - lags[np.argmax(counts)]
+    words = [
+        f"{listed(np.flatnonzero(behind == lag))} {abs(lag)} samples "
+        f"{'late' if lag > 0 else 'early'} ({1e3 * abs(lag) / rate:.4g} ms)"
+        for lag in dict.fromkeys(behind.tolist())
+        if lag
+    ]
+    return _some(words, ", ").replace(" 1 samples", " 1 sample")
+
+
+def wiring_warnings(findings: Findings) -> list[str]:
+    found, texts = findings.corrections, []
+    if found.mirrored.any():
+        texts.append(
+            f"the spectrum is mirrored on {listed(np.flatnonzero(found.mirrored))}; "
+            "I and Q are swapped back there"
+        )
+    for skew, side in (1, "behind"), (-1, "ahead of"):
+        if len(antennas := np.flatnonzero(found.late_q == skew)):
+            texts.append(
+                f"I and Q are not sampled together on {listed(antennas)}: Q is one sample {side} "
+                "I, as some sound cards deliver it; that is corrected"
+            )
+    if findings.apart:
+        texts.append(
+            f"{listed(findings.apart)} and the rest are not simultaneous: they share no signal "
+            "within a second; check their start times, tuning and oscillators"
+        )
+    return texts + _copies(findings.copies) + _constant(findings.constant)
+
+
+def _copies(copies: list[list[int]]) -> list[str]:
+    antennas = [tuple(sorted({rail // 2 for rail in rails})) for rails in copies]
+    whole = [some for some in dict.fromkeys(antennas) if antennas.count(some) > 1]
+    halves = [
+        " = ".join(f"{'IQ'[rail % 2]}{rail // 2}" for rail in rails[:_MOST_LISTED])
+        for rails, some in zip(copies, antennas, strict=True)
+        if some not in whole
+    ]
+    cure = "check the recorder's routing"
+    texts = []
+    if whole:
+        sets = _some([listed(some) for some in whole], "; ")
+        texts.append(f"some channels are identical, copies of one signal ({sets}); {cure}")
+    if halves:
+        texts.append(f"the I and Q of some antennas are copies ({_some(halves, '; ')}); {cure}")
+    return texts
+
+
+def _constant(rails: list[int]) -> list[str]:
+    if not rails:
+        return []
+    names = _some([f"{'IQ'[rail % 2]}{rail // 2}" for rail in rails], ", ")
+    return [f"one of I and Q is constant on some antennas ({names}); check their cables"]
