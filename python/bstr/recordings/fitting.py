@@ -60,7 +60,7 @@ def open_for_profile(
     if recording._description.aligned_by and repairs[0].disorder != (1, 0):
         unstamped = wired(wanted._replace(start_times=False))
         repairs.append(Repair(unstamped, tune, layout_of(profile)))
-    return tune(min(repairs, key=lambda repair: repair.disorder).recording(_delays))
+    return min(repairs, key=lambda repair: repair.disorder).recording(_delays)
 
 
 def _wired(

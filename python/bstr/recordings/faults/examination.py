@@ -12,9 +12,10 @@ from ..recording import Recording
 from ..views import Rewired
 from .corrected import Corrected, Corrections
 from .excerpt import Rows, loud_places, phase_spectra, rows_of
-from .groups import chance, groups_in_step, likeliest_faulty, ordinary
+from .groups import chance, energy_by_lag, groups_in_step, likeliest_faulty, ordinary
 from .lags import Search
 from .rails import copied_rails, late_q
+from .refinement import refined
 
 LONGEST_LAG_SECONDS = 1.05
 _EXCERPT_VALUES, _SHORTEST_EXCERPT, _LONGEST_EXCERPT = 1 << 20, 1 << 8, 1 << 14
@@ -32,13 +33,13 @@ class Findings:
 
 
 class _Excerpt:
-    def __init__(self, recording: Recording, start: int, length: int) -> None:
+    def __init__(self, recording: Recording, start: int, length: int, occupied: float) -> None:
         self.every = rows_of(recording, start, length)
         self.antennas = ordinary(self.every)
         self.rows = (
             self.every if len(self.antennas) == len(self.every) else self.every[self.antennas]
         )
-        self.spectra = phase_spectra(self.rows)
+        self.spectra = phase_spectra(self.rows, occupied)
         self.likeliest = likeliest_faulty(self.spectra)
 
 
@@ -51,6 +52,7 @@ class Examiner:
     ) -> None:
         self._stored, self._tune = stored, tune
         self.ratio = (stored.sample_rate or layout.sample_rate) / layout.sample_rate
+        self._prefix, self._occupied = layout.prefix, layout.bandwidth_hz / layout.sample_rate
         self._reach = round(LONGEST_LAG_SECONDS * layout.sample_rate)
         # A lag of one FFT length, where the prefix repeats, must show as what it is.
         affordable = min(
@@ -78,7 +80,7 @@ class Examiner:
             # Late channels end early once corrected.
             place = max(min(place, recording.span - self.length // 2), 0)
             tuned = self._excerpt(recording, place)
-            stored = _Excerpt(recording, place, self._length) if self._retuned else tuned
+            stored = _Excerpt(recording, place, self._length, 0.0) if self._retuned else tuned
             if not round_:
                 rails = copied_rails(stored.every)
             groups = groups_in_step(tuned.spectra, tuned.likeliest)
@@ -90,8 +92,7 @@ class Examiner:
             if better is None or not Corrected(self._stored, better).samples:
                 break
             found = better
-        strong = [group for group in groups if _share_a_signal(tuned.spectra[group[:4]])]
-        apart = sorted(row for group in strong[1:] for row in group)
+        apart = _apart(tuned.spectra, groups) if len(groups) > 1 else []
         numbered = [tuned.antennas[group].tolist() for group in groups]
         return Findings(found, numbered, tuned.antennas[apart].tolist(), *rails)
 
@@ -99,7 +100,7 @@ class Examiner:
         return Corrected(self._stored, corrections) if corrections else self._stored
 
     def _excerpt(self, recording: Recording, place: int) -> _Excerpt:
-        return _Excerpt(self._tune(recording), round(place / self.ratio), self._length)
+        return _Excerpt(self._tune(recording), round(place / self.ratio), self._length, self._occupied)
 
     def _with_lags(
         self,
@@ -121,7 +122,23 @@ class Examiner:
         for row, measured in placed.items():
             lag[tuned.antennas[row]] += round(measured.samples * self.ratio)
             mirrored[tuned.antennas[row]] ^= measured.mirrored
-        return dataclasses.replace(found, lag=lag, mirrored=mirrored)
+        rough = dataclasses.replace(found, lag=lag, mirrored=mirrored)
+        if self._corrected(rough).samples >= self.length:
+            moved = self._tune(self._corrected(rough))
+            seed = 2 * tuned.antennas[next(iter(placed))]
+            start = round((place + found.rails[seed] - rough.rails[seed]) / self.ratio)
+            rows = rows_of(moved, max(min(start, moved.span - self._length), 0), self._length)
+            change = (found.lag - lag)[tuned.antennas]
+            change *= np.abs(change) <= self._prefix * self.ratio
+            undone = np.rint(change / self.ratio).astype(np.intp)
+            reach = min(self._prefix, self._length // 4)
+            rest = refined(phase_spectra(rows[tuned.antennas], self._occupied), groups, undone, reach)
+            lag = lag.copy()
+            lag[tuned.antennas] += np.where(
+                (rest == undone) & (rest != 0), change, np.rint(rest * self.ratio).astype(np.intp)
+            )
+        changed = np.ptp(lag - found.lag) or (mirrored != found.mirrored).any()
+        return dataclasses.replace(rough, lag=lag) if changed else None
 
 
 def _with_skews(found: Corrections, stored: _Excerpt) -> Corrections | None:
@@ -134,6 +151,13 @@ def _with_skews(found: Corrections, stored: _Excerpt) -> Corrections | None:
     return Corrections(lag, found.late_q + np.where(found.mirrored, -skews, skews), found.mirrored)
 
 
-def _share_a_signal(spectra: Rows) -> bool:
-    energies = np.abs(np.triu(spectra @ spectra.conj().T, 1)) ** 2 / spectra.shape[1]
-    return bool(energies.sum() > _STRONG * chance(len(spectra) * (len(spectra) - 1) // 2))
+def _apart(spectra: Rows, groups: list[list[int]]) -> list[int]:
+    """Rows in groups that hear a strong signal, as the largest does, and nothing of that one's."""
+
+    def energy(some: list[int], others: list[int]) -> float:
+        return float(energy_by_lag(spectra[some], spectra[others]).max()) / chance(
+            len(some) * len(others)
+        )
+
+    strong = [g for g in groups if len(g) > 1 and energy(g[:1], g[1:4]) > _STRONG]
+    return [row for g in strong[1:] if energy(g[:4], strong[0][-4:]) < _STRONG / 3 for row in g]

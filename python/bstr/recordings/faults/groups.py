@@ -1,20 +1,20 @@
 """Which channels are in step with one another.
 
 Two antennas that hear the same waves correlate most at lag 0. Echoes and the cyclic prefix
-correlate at other lags, and for one pair the waves may cancel at lag 0, so every decision is taken
-on the sum over several pairs. Energies are in units of what unrelated channels give.
+correlate at other lags, and for one pair the users' waves may cancel at lag 0. So groups are
+compared by canonical correlation: the energy summed over pairs of their decorrelated mixtures,
+which tell the users apart. Its unit is what one unrelated pair gives.
 """
-
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .excerpt import Rows
+from .excerpt import LARGE, Rows
 
 NEIGHBOURS = 8  # further apart, a wave along a large array is itself a sample late
-LARGE = 32  # antennas: of more, only the likeliest to be faulty are examined at first
 _WEAKEST = 12
+_COMPARED = 4  # channels of each of two groups
+_FAINTEST = 0.02  # power of a mixture that is not raised further: copies leave none
 _NEAR_PEAK = 0.7  # of the greatest energy at any lag; one sample off leaves 0.65 or less
 _ODD_POWER = 4.0  # times the median, either way: a dead or noisy antenna
 
@@ -24,15 +24,26 @@ def chance(pairs: int) -> float:
     return pairs + 6 * pairs**0.5 + 8
 
 
-def _energies(spectra: Rows, first: Any, second: Any) -> NDArray[np.float32]:
-    """(pairs, lags)"""
-    correlation = np.fft.ifft(spectra[first] * spectra[second].conj(), norm="ortho")
-    return np.asarray(correlation.real**2 + correlation.imag**2, np.float32)
+def decorrelated(spectra: Rows) -> Rows:
+    """Mixtures of these channels that are unrelated to one another, each of unit power."""
+    powers, mixtures = np.linalg.eigh((spectra @ spectra.conj().T).astype(complex))
+    weights = mixtures.conj().T / np.sqrt(np.maximum(powers / spectra.shape[1], _FAINTEST))[:, None]
+    return np.asarray(weights.astype(np.complex64) @ spectra)
 
 
-def _in_step(energies: NDArray[np.float32]) -> bool:
-    total = energies.sum(axis=0)
-    return bool(total[0] > chance(len(energies)) and total[0] >= _NEAR_PEAK * total.max())
+def energy_by_lag(some: Rows, others: Rows) -> NDArray[np.float64]:
+    """It peaks at the lag by which ``some`` are behind ``others``; negative ones come last."""
+    others, energy = decorrelated(others).conj(), np.zeros(some.shape[1])
+    for row in decorrelated(some):
+        correlation = np.fft.ifft(others * row, norm="ortho")
+        energy += (correlation.real**2 + correlation.imag**2).sum(axis=0)
+    return energy
+
+
+def _in_step(some: Rows, others: Rows) -> bool:
+    energy = energy_by_lag(some, others)
+    significant = energy[0] > chance(len(some) * len(others))
+    return bool(significant and energy[0] >= _NEAR_PEAK * energy.max())
 
 
 def ordinary(rows: Rows) -> NDArray[np.intp]:
@@ -60,7 +71,7 @@ def groups_in_step(spectra: Rows, likeliest: list[int]) -> list[list[int]]:
     """Rows of ``spectra``, the largest group first."""
     if len(spectra) > LARGE and len(_linked(spectra[:NEIGHBOURS])) == 1:
         later = likeliest[NEIGHBOURS:]
-        if all(_in_step(_energies(spectra, slice(m - NEIGHBOURS, m), m)) for m in later):
+        if all(_in_step(spectra[m : m + 1], spectra[m - NEIGHBOURS : m]) for m in later):
             return [list(range(len(spectra)))]
     return _linked(spectra)
 
@@ -74,20 +85,18 @@ def _linked(spectra: Rows) -> list[list[int]]:
     label, refused = np.arange(count), set()
     for pair in np.argsort(-strength):
         a, b = label[first[pair]], label[second[pair]]
-        if a == b:
+        if a == b or strength[pair] < chance(1) / 2:
             continue
-        between = np.flatnonzero(np.isin(label[first], (a, b)) & np.isin(label[second], (a, b)))
-        between = between[label[first[between]] != label[second[between]]]
-        if between.tobytes() in refused or strength[between].sum() <= chance(len(between)):
-            continue
-        some = between[:: -(-len(between) // (2 * NEIGHBOURS))]
-        energies = _energies(spectra, first[some], second[some])
-        # Turned the same way, so that the lag between the groups adds up.
-        turned = label[first[some]] == b
-        energies[turned, 1:] = energies[turned, :0:-1]
-        if _in_step(energies):
-            label[label == b] = a
-        else:
-            refused.add(between.tobytes())
+        some, others = _nearest(label == a, first[pair]), _nearest(label == b, second[pair])
+        if (tried := frozenset(some + others)) not in refused:
+            if _in_step(spectra[some], spectra[others]):
+                label[label == b] = a
+            else:
+                refused.add(tried)
     groups = [np.flatnonzero(label == name).tolist() for name in np.unique(label)]
     return sorted(groups, key=lambda group: (-len(group), group[0]))
+
+
+def _nearest(group: NDArray[np.bool_], row: int) -> list[int]:
+    rows = np.flatnonzero(group)
+    return list(rows[np.argsort(np.abs(rows - row), kind="stable")[:_COMPARED]])

@@ -1,5 +1,6 @@
 """Measures how far each group of channels is behind the others, and whether it is mirrored."""
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..recording import Recording
 from .excerpt import Rows, finite, unit
-from .groups import chance
+from .groups import chance, decorrelated
 
 _MEMBERS, _REFERENCES = 3, 6  # of a group, and of the channels already placed
 _MOST_FRUITLESS = 8  # searches in a row: the signal is too weak, or there is none
@@ -72,13 +73,16 @@ class Search:
     def _lag(self, members: list[int], placed: dict[int, Lag]) -> Lag | None:
         direct = [row for row, lag in placed.items() if not lag.mirrored]
         references = sorted(direct, key=lambda row: abs(row - members[0]))[:_REFERENCES]
-        templates = self._fft.ifft(self._spectra[references], norm="ortho")
+        references.sort(key=lambda row: round(placed[row].samples))
+        together = itertools.groupby(references, lambda row: round(placed[row].samples))
+        mixtures = np.concatenate([decorrelated(self._spectra[[*rows]]) for _, rows in together])
+        templates = self._fft.ifft(mixtures, norm="ortho")
         templates = self._fft.fft(templates, self._size).conj() / templates.shape[1] ** 0.5
         found = []
         for mirrored in False, True:
             energy = np.zeros(self._size, np.float32)
-            for member in members:
-                each = np.abs(self._fft.ifft(templates * self._whitened(member, mirrored))) ** 2
+            for spectrum in self._whitened(members, mirrored):
+                each = np.abs(self._fft.ifft(templates * spectrum)) ** 2
                 for row, pair in zip(references, each, strict=True):
                     energy += np.roll(pair, round(placed[row].samples))
             found.append((energy.max(), mirrored, energy))
@@ -99,13 +103,13 @@ class Search:
         before, top, after = np.sqrt(around[_LOBE - 1 : _LOBE + 2])
         return float(peak - zero + (after - before) / (2 * (2 * top - before - after) + 1e-9))
 
-    def _whitened(self, row: int, mirrored: bool) -> NDArray[np.complex64]:
-        """The spectrum of a channel made level in frequency and in time, so that neither a
+    def _whitened(self, rows: list[int], mirrored: bool) -> Rows:
+        """The spectra of channels made level in frequency and in time, so that neither a
         carrier nor lightning can pass for a match."""
-        if (row, mirrored) not in self._held:
-            self._read(row)
-        samples = self._held[row, mirrored]
-        return np.asarray(self._fft.fft(unit(self._fft.ifft(unit(self._fft.fft(samples))))))
+        if any((row, mirrored) not in self._held for row in rows):
+            self._read(rows[0])
+        spectra = unit(self._fft.fft([self._held[row, mirrored] for row in rows]))
+        return np.asarray(self._fft.fft(decorrelated(unit(self._fft.ifft(spectra)))))
 
     def _read(self, row: int) -> None:
         """This channel and the next ones that will be asked for, in one pass."""

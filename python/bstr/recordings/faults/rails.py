@@ -45,10 +45,11 @@ def late_q(rows: Rows, spectra: Rows, likeliest: list[int]) -> NDArray[np.intp]:
     """For each channel, the samples by which Q is behind I: -1, 0 or 1."""
     count, images = len(rows), _Images([spectra])
     sums = [[images.energy(m, k) for k in _pairs(m, count)] for m in likeliest]
-    if all(sum(some) < 2 * chance(len(some) * len(_LAGS)) for some in sums):
+    sums.append([energy for some in sums for energy in some])
+    if all(sum(some) < 1.5 * chance(len(some) * len(_LAGS)) for some in sums):
         return np.zeros(count, np.intp)
     moved = [rows.real + 1j * np.roll(rows.imag, -skew, axis=1) for skew in _SKEWS[1:]]
-    images = _Images([spectra, *map(phase_spectra, moved)])
+    images = _Images([phase_spectra(version) for version in (rows, *moved)])
     cost = np.zeros((count, 2 * _NEIGHBOURS + 1, 3, 3))  # channel, neighbour, and their skews
     for m in range(count):
         for k, a, b in itertools.product(range(m, _pairs(m, count)[-1] + 1), _SKEWS, _SKEWS):
@@ -56,28 +57,40 @@ def late_q(rows: Rows, spectra: Rows, likeliest: list[int]) -> NDArray[np.intp]:
                 energy = images.energy(m, k, a, b)
                 cost[m, _NEIGHBOURS + k - m, a, b] = cost[k, _NEIGHBOURS + m - k, b, a] = energy
 
-    def local(skews: NDArray[np.intp], m: int, skew: int) -> float:
-        return sum(
-            cost[m, _NEIGHBOURS + k - m, skew, skew if k == m else skews[k]]
-            for k in _pairs(m, count)
-        )
+    floor, every = np.array([len(_pairs(m, count)) * len(_LAGS) for m in range(count)]), range(count)
 
-    def total(skews: NDArray[np.intp], among: NDArray[np.intp]) -> float:
-        return sum(local(skews, m, skews[m]) for m in among)
+    def explains(kept: float, undone: float, floor: int) -> bool:
+        return undone > chance(floor) and undone - floor > _IMPROVEMENT * (kept - floor)
 
-    found, every = [], np.arange(count)
-    for start in _SKEWS:  # the same fault on all channels is not reached one at a time
-        skews = np.full(count, start)
-        for m in np.tile(every, 3):
-            skews[m] = min(_SKEWS, key=lambda skew: local(skews, m, skew))
-        found.append(skews)
-    best, none = min(found, key=lambda skews: total(skews, every)), np.zeros(count, np.intp)
-    floor = np.array([len(_pairs(m, count)) * len(_LAGS) for m in every])
-    for m in np.flatnonzero(best):
-        kept, undone = local(best, m, best[m]), local(best, m, 0)
-        if undone < chance(floor[m]) or undone - floor[m] < _IMPROVEMENT * (kept - floor[m]):
-            none[m] = best[m]
-    return np.asarray(best - none)
+    total, best = min((_descended(cost, start) for start in _SKEWS), key=lambda found: found[0])
+    # Among many users each channel's image is faint, but a fault on all of them adds up.
+    alike = [_local(cost, np.full(count, skew))[:, skew].sum() for skew in _SKEWS]
+    skew = _SKEWS[np.argmin(alike)]
+    if alike[skew] < total + floor.sum() and explains(alike[skew], alike[0], floor.sum()):
+        return np.full(count, skew)
+    local = _local(cost, best)
+    return np.array([best[m] * explains(local[m, best[m]], local[m, 0], floor[m]) for m in every])
+
+
+def _local(cost: NDArray[np.float64], skews: NDArray[np.intp]) -> NDArray[np.float64]:
+    """(channels, 3): the images around each channel for each skew of its own."""
+    padded, every = np.pad(skews, _NEIGHBOURS), np.arange(len(skews))
+    local = np.einsum("maa->ma", cost[:, _NEIGHBOURS]).copy()
+    for step in set(range(2 * _NEIGHBOURS + 1)) - {_NEIGHBOURS}:
+        local += cost[every, step, :, padded[every + step]]
+    return local
+
+
+def _descended(cost: NDArray[np.float64], start: int) -> tuple[float, NDArray[np.intp]]:
+    """Changes one channel at a time, which would not reach the same fault on all from none."""
+    skews, every = np.full(len(cost), start), np.arange(len(cost))
+    while True:
+        local = _local(cost, skews)
+        gain = local[every, skews][:, None] - local
+        m, choice = np.unravel_index(np.argmax(gain), gain.shape)
+        if not gain[m, choice] > 1:
+            return float(local[every, skews].sum()), skews
+        skews[m] = _SKEWS[choice]
 
 
 def copied_rails(rows: Rows) -> tuple[list[list[int]], list[int]]:

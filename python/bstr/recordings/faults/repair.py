@@ -10,7 +10,7 @@ from ..joining import Joined
 from ..recording import Recording
 from .corrected import Corrected, Corrections
 from .examination import Examiner
-from .groups import LARGE
+from .excerpt import LARGE
 from .wording import lags_text, wiring_warnings
 
 CALIBRATED_SECONDS = 2e-3  # the widest spread of delays that a calibration holds
@@ -22,7 +22,7 @@ class Repair:
     def __init__(
         self, stored: Recording, tune: Callable[[Recording], Recording], layout: Layout
     ) -> None:
-        self._stored, self._layout = stored, layout
+        self._stored, self._tune, self._layout = stored, tune, layout
         self._examiner = Examiner(stored, tune, layout)
         self._rate = self._examiner.ratio * layout.sample_rate
         self._places = self._examiner.places()
@@ -34,8 +34,8 @@ class Repair:
         return len(self.findings.groups), int(np.ptp(self.findings.corrections.lag))
 
     def recording(self, delays: Sequence[float] | None) -> Recording:
-        """``delays`` are those, in seconds, that a calibration will undo. None if that is not
-        known: then lags that one could hold are left."""
+        """Tuned. ``delays`` are those, in seconds, that a calibration will undo. None if that is
+        not known: then lags that one could hold are left."""
         stretches, texts = [(0, self.findings.corrections), *self._slips()], []
         parts: list[Recording] = []
         for (start, found), (stop, _) in zip(stretches, [*stretches[1:], (None, None)]):
@@ -55,6 +55,7 @@ class Repair:
         recording = parts[0]
         if len(parts) > 1:
             recording = Joined(parts, [0] * len(parts), self._stored.name, breaks=True)
+        recording = self._tune(recording)
         recording.warnings += texts + wiring_warnings(self.findings)
         recording._description.lags = (self.findings.corrections.lag / self._rate).tolist()
         recording._description.mirrored = bool(self.findings.corrections.mirrored.any())
