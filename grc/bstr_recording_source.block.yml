@@ -49,6 +49,21 @@ parameters:
   dtype: bool
   default: 'False'
   hide: ${ 'none' if swap_iq else 'part' }
+- id: planar
+  label: One Antenna After Another
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if planar else 'part' }
+- id: join
+  label: Files Are Consecutive
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if join else 'part' }
+- id: repair
+  label: Repair Channels
+  dtype: bool
+  default: 'True'
+  hide: ${ 'part' if repair else 'none' }
 
 outputs:
 - domain: stream
@@ -85,11 +100,15 @@ templates:
         antennas=${antennas},
         reverse=${reverse},
         swap_iq=${swap_iq},
+        planar=${planar},
+        join=${join},
+        repair=${repair},
     )
 
 documentation: |-
   Replays a recording once, as bstr rx reads it: SigMF (also collections and archives), WAV, RF64,
-  GNU Radio metadata files, Digital RF or raw samples. It is tuned and resampled if need be.
+  GNU Radio metadata files, Digital RF, NumPy and MATLAB arrays (FILE:VARIABLE chooses one) or raw
+  samples. It is tuned and resampled if need be.
 
   out: complex vectors, one element for each antenna, at the profile's sample rate and centre
   frequency. The first sample after a gap has the tag bstr_gap: the number of missing samples, or
@@ -111,5 +130,12 @@ documentation: |-
   Reverse Antennas: reverses that order.
 
   Swap I and Q: undoes a mirrored spectrum.
+
+  One Antenna After Another: a raw file holds whole channels in turn, not interleaved.
+
+  Files Are Consecutive: they are parts in time, not antennas. Time stamps and names mostly show it.
+
+  Repair Channels: realigns channels that are from 2 ms to a second out of step, and corrects
+  single channels with I and Q swapped or a sample apart. Shorter lags are left to a calibration.
 
 file_format: 1

@@ -53,3 +53,16 @@ def suggestion(word: str, valid: Iterable[str]) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(numbers: Iterable[int], noun: str = "antenna") -> str:
+    """Such as "antennas 0-3, 7"."""
+    values = set(numbers)
+    firsts = sorted(number for number in values if number - 1 not in values)
+    lasts = sorted(number for number in values if number + 1 not in values)
+    words = [f"{a}-{b}" if b > a else f"{a}" for a, b in zip(firsts, lasts, strict=True)]
+    return f"{noun}{'s' * (len(values) > 1)} {some_of(words, ', ')}"
+
+
+def some_of(words: list[str], between: str, most: int = 8) -> str:
+    return between.join(words[:most]) + f" and {len(words) - most} more" * (len(words) > most)

@@ -47,7 +47,7 @@ class recording_sink(gr.sync_block):
 
     def stop(self) -> bool:
         if self._writer is not None:
-            self._writer.close()
+            self._writer._note_length()  # It stays open: the flowgraph may start again.
         return True
 
 

@@ -8,10 +8,12 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from .._flowgraph_paths import beside_flowgraph
 from ..errors import InputError
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
 from ..recordings import Recording, open_for_profile
+from ..recordings.copies import STANDARD_INPUT
 from ..recordings.finding import Paths
 from ..recordings.recording import Cursor
 from ._runtime import WORK_DONE, guarded
@@ -44,22 +46,38 @@ class recording_source(gr.sync_block):
         swap_iq: bool = False,
         start: int = 0,
         stop: int | None = None,
+        planar: bool = False,
+        join: bool = False,
+        repair: bool = True,
     ) -> None:
         profile = load_profile(profile)
         labels = (format or None, channels or None, sample_rate or None, centre_hz or None)
         if isinstance(paths, Recording):
             recording = paths
             shape = (profile.array.antennas, profile.waveform.sample_rate)
-            if any(labels) or antennas or reverse or swap_iq:
+            if any(labels) or antennas or reverse or swap_iq or planar or join or not repair:
                 raise InputError("give the reading options to open_for_profile, not to the block")
             if (recording.channels, recording.sample_rate) != shape:
                 raise InputError(f"{recording.name} does not fit the profile; use open_for_profile")
         else:
-            recording = open_for_profile(profile, paths, *labels, antennas, reverse, swap_iq)
+            if isinstance(paths, (str, Path)) and paths not in ("", STANDARD_INPUT):
+                paths = beside_flowgraph(paths)
+            wiring = antennas, reverse, swap_iq
+            recording = open_for_profile(
+                profile,
+                paths,
+                *labels,
+                *wiring,
+                planar=planar,
+                join=join,
+                repair=repair,
+            )
         gr.sync_block.__init__(
             self, "recording_source", in_sig=None, out_sig=[(np.complex64, recording.channels)]
         )
         if recording is not paths:
+            for note in recording.notes:
+                gr.logger("recording_source").info(note)
             for warning in recording.warnings:
                 gr.logger("recording_source").warn(warning)
         self.recording = recording

@@ -4,11 +4,7 @@ import argparse
 import re
 
 from ..errors import InputError
-from ..phy.profile import Profile
-from ..reception.inputs import InputOptions
-from ..recordings import Recording
 from ..recordings.fitting import parse_antennas
-from ._options import options_of
 
 _QUANTITY = re.compile(r"(.*?)\s*([kKMG]?)(?:Hz|hz|S/s|[sS]ps)?")
 _PREFIXES = {"": "", "k": "e3", "K": "e3", "M": "e6", "G": "e9"}
@@ -65,11 +61,6 @@ def add_input_arguments(parser: argparse.ArgumentParser, required: bool = False)
         help="do not look for channels that are out of step or miswired",
     )
     parser.set_defaults(calibration="")
-
-
-def open_input(arguments: argparse.Namespace, profile: Profile) -> Recording:
-    """The recording that the arguments name, with the profile's antennas, rate and centre."""
-    return options_of(InputOptions, arguments).open(profile)
 
 
 def _quantity(text: str) -> float:

@@ -10,20 +10,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..phy.antennas.calibration import FORMAT, Measurement
 from ..phy.antennas.calibration_source import measure_source, source_samples
-from ..phy.antennas.samples import clipping_antennas, some_samples
 from ..phy.calibration_pilots import measure_pilots, sightings
 from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
 from ..phy.sync.framer import AnyCapture
-from ..phy.sync.synchroniser import FrameSynchroniser
 from ..phy.waveform.layout import layout_of
+from ..reception.calibrating import clipping_warnings, whole_runs, with_lags
+from ..reception.guessing import open_guessing
+from ..reception.inputs import InputOptions
+from ..reception.trial import captures
 from ..recordings import Recording
-from ._inputs import add_input_arguments, open_input
+from ..textfile import listed
+from ._inputs import add_input_arguments
+from ._options import options_of
 from ._progress import Progress
 
 # RMS errors of a gain. 0.05 is 2 degrees and 0.3 dB, and leaks at -26 dB between users.
@@ -75,23 +78,29 @@ def _within(low: float, high: float) -> Callable[[str], float]:
 def run(arguments: argparse.Namespace) -> int:
     profile = load_profile(arguments.profile).replace(defences=True, self_calibrate=True)
     _check_options(arguments, profile)
-    recording, out = open_input(arguments, profile), Path(arguments.out).expanduser()
+    given, recording = open_guessing(options_of(InputOptions, arguments), profile)
+    out = Path(arguments.out).expanduser()
     _check_output(out, recording, arguments.force)
     rate = profile.waveform.sample_rate
     start = round(arguments.start * rate)
     stop = min(start + round(arguments.seconds * rate), recording.span)
     if start and start >= stop:
         raise InputError(f"--start is past the recording's {recording.span / rate:.2f} s; lower it")
+    if lasting := recording._description.faults.lasting:
+        raise InputError(f"{lasting[0]}; or give --no-repair to calibrate it as it is")
     source, measurement = _measure(arguments, profile, recording, start, stop)
-    error, calibration = measurement.error, measurement.calibration
-    quality = next((name for name, most in _QUALITIES.items() if error <= most), None)
+    error = measurement.error
+    calibration, best, lateness = with_lags(measurement.calibration, given, profile, recording)
+    grades = list(_QUALITIES.items())[list(_QUALITIES).index(best) :]
+    quality = next((name for name, most in grades if error <= most), None)
     if quality is None:
         raise InputError(
             f"the phases are uncertain by {min(_degrees(error), 180):.0f} degrees; record a "
             "stronger source or for longer, and check that all channels share one clock"
         )
-    warnings = [*recording.warnings, *measurement.warnings, *_clipping(recording, start, stop)]
-    if quality == "poor":
+    warnings = [*recording.warnings, *lateness, *measurement.warnings]
+    warnings += clipping_warnings(recording, start, stop)
+    if error > _QUALITIES["fair"]:
         warnings.append("the measurement is poor; record a stronger source, or for longer")
     note = f"From {_SOURCES[source]}; phases to {_degrees(error):.2g} degrees RMS."
     _write(out, calibration.text(profile.array.carrier_hz, note))
@@ -110,6 +119,8 @@ def run(arguments: argparse.Namespace) -> int:
         "warnings": warnings,
     }
     print(json.dumps(report) if arguments.json else _summary(report), flush=True)
+    for text in recording.notes:
+        print(f"bstr calibrate: note: {text}", file=sys.stderr)
     for warning in warnings:
         print(f"bstr calibrate: warning: {warning}", file=sys.stderr)
     return 0
@@ -174,48 +185,16 @@ def _measure(
                 "--swap-iq, or give --reference if that is what was recorded"
             )
     middle, half = arguments.offset or 0.0, (arguments.width or math.inf) / 2
-    runs = _runs(recording, start, min(stop, start + source_samples(layout)), layout.fft_size)
+    runs = whole_runs(recording, start, min(stop, start + source_samples(layout)), layout.fft_size)
     measurement = measure_source(layout, runs, cosine or 0.0, (middle - half, middle + half))
     return "reference" if cosine is None else "station", measurement
 
 
 def _frames(profile: Profile, recording: Recording, start: int, stop: int) -> Iterator[AnyCapture]:
-    synchroniser = FrameSynchroniser(profile)
     with Progress("looking for users", stop - start) as progress:
-        for block in recording.blocks(start, stop):
-            yield from synchroniser.gap(block.gap) if block.gap else ()
-            samples = block.samples
-            while len(samples):
-                count = synchroniser.wanted()
-                yield from synchroniser.push(samples[:count])
-                samples = samples[count:]
-            progress.update(block.position - start)
-        yield from synchroniser.finish()
-
-
-def _runs(recording: Recording, start: int, stop: int, size: int) -> Iterator[NDArray[Any]]:
-    """Pieces that are whole multiples of ``size`` and span no gap."""
-    rest = np.zeros((0, recording.channels), np.complex64)
-    for block in recording.blocks(start, stop):
-        rest = block.samples if block.gap else np.concatenate([rest, block.samples])
-        whole = len(rest) // size * size
-        yield rest[:whole]
-        rest = rest[whole:]
-
-
-def _clipping(recording: Recording, start: int, stop: int) -> list[str]:
-    middle = (start + stop) // 2
-    samples = np.nan_to_num(recording.read(middle, min(middle + 4096, stop)), posinf=0, neginf=0)
-    some = some_samples(samples, np.abs(samples).max(axis=1))
-    numbers = np.flatnonzero(clipping_antennas(some)).tolist()
-    if not numbers:
-        return []
-    return [f"these antennas clip, so their gains are wrong: {_listed(numbers)}; lower the level"]
-
-
-def _listed(numbers: list[int]) -> str:
-    more = f" and {len(numbers) - _MOST_ROWS} more" if len(numbers) > _MOST_ROWS else ""
-    return ", ".join(map(str, numbers[:_MOST_ROWS])) + more
+        for capture in captures(profile, recording, start, stop):
+            progress.update(capture.header.start)
+            yield capture
 
 
 def _summary(report: dict[str, Any]) -> str:
@@ -231,7 +210,7 @@ def _summary(report: dict[str, Any]) -> str:
             f"{len(rows)} antennas; gains differ by {gain:.1f} dB RMS, delays by {delay:.0f} ns"
         )
     if report["dead_antennas"]:
-        lines.append(f"Dead or unusable: {_listed(report['dead_antennas'])}")
+        lines.append(f"Dead or unusable: {listed(report['dead_antennas'])}")
     late = report["delay_error_ns"]
     lines.append(
         f"Measured from {_SOURCES[report['source']]}: {report['quality']}, to "

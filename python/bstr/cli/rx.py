@@ -17,6 +17,7 @@ from ..phy.profile import DECODERS, WINDOWS, Profile
 from ..phy.profile_file import load_profile
 from ..reception.collector import Collector
 from ..reception.diagnosis import diagnosis_of
+from ..reception.guessing import open_guessing
 from ..reception.inputs import InputOptions
 from ..reception.live_input import Live
 from ..reception.live_options import LiveOptions
@@ -94,14 +95,18 @@ def run(arguments: argparse.Namespace) -> int:
     with Live(profile, options_of(LiveOptions, arguments), given, print_at_once) as live:
         if live.source is None and not arguments.recordings:
             raise InputError("nothing to decode; name a recording, or give --source")
-        recording = given.open(profile) if live.source is None else None
+        given, recording = open_guessing(given, profile) if live.source is None else (given, None)
         known = list(recording.warnings) if recording else []
         inputs = [Path(arguments.calibration)] if arguments.calibration else []
         check_apart(inputs + (recording.files if recording else []), outputs)
+        for note in recording.notes if recording else ():
+            print(f"bstr rx: note: {note}", file=sys.stderr)
         print_warnings("rx", known)
         kiss = offering_kiss(arguments.kiss, profile, collector.results.inbox, bool(recording))
         with kiss, noting_signals() as signals:
-            outcome, failure = _decode(arguments, profile, recording, live, collector, signals)
+            outcome, failure = _decode(
+                arguments, profile, given, recording, live, collector, signals
+            )
             outcome.problems[:0] = [*known, *live.warnings()]
             sections: dict[str, Any] = {
                 "input": _described(recording),
@@ -139,6 +144,7 @@ def checked_picture(name: str, force: bool) -> Path:
 def _decode(
     arguments: argparse.Namespace,
     profile: Profile,
+    given: InputOptions,
     recording: Recording | None,
     live: Live,
     collector: Collector,
@@ -148,7 +154,6 @@ def _decode(
         from ..reception.cluster import decode_on_cluster
         from ..reception.pieces import Job
 
-        given = options_of(InputOptions, arguments)
         job = Job(profile, given, recording.samples, arguments.calibration, arguments.plugin)
         with Progress("receiving", recording.span) as progress:
             return decode_on_cluster(
@@ -169,6 +174,7 @@ def _described(recording: Recording | None) -> dict[str, Any] | None:
         "samples": recording.samples,
         "gaps": len(recording.gaps),
         "start_time": recording.start_time,
+        "notes": recording.notes,
     }
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from .antennas.calibration import MOVED, Calibration, Measurement
+from .antennas.calibration_jumps import refuse_jump
 from .antennas.health import THOROUGH, read_antennas, tiles_for
 from .numerics import power_of
 from .profile import Profile
@@ -42,6 +43,7 @@ def sightings(profile: Profile, captures: Iterable[AnyCapture]) -> list[Sighting
                 rest = reading.correction(live, 1.0)
                 found = array.found.then(rest) if array.found else rest
                 calibration = Calibration(found.gain * live, found.delay, found.true_bearings)
+                calibration = calibration.at(-state.header.offset_hz)
                 variance = float(np.mean(reading.variance[live]))
             seen.append(Sighting(calibration, variance, channel.main_cosine(layout.users)))
     return seen
@@ -67,6 +69,7 @@ def measure_pilots(
     alive = np.array([~frame.dead[live] for frame in frames])
     ratios = np.array([frame.gain[live] / last.gain[live] for frame in frames])
     ratios /= ratios.sum(axis=1, keepdims=True) / alive.sum(axis=1, keepdims=True)
+    _check_steady(frames)
     delays = np.array([frame.delay[live] for frame in frames])
     gain, delay = last.gain * live, np.zeros(layout.antennas)
     mean = np.average(ratios, axis=0, weights=alive)
@@ -99,6 +102,18 @@ def measure_pilots(
         )
     delay_error = error / (2 * np.pi * np.sqrt(2) * float(np.std(layout.frequencies)))
     return Measurement(calibration.centred(), error, delay_error, warnings)
+
+
+def _check_steady(frames: list[Calibration]) -> None:
+    """Each frame against the first. Pilots leave the common phase open, so the median's is 0."""
+    turns = np.array([frame.gain * frames[0].gain.conj() for frame in frames])
+    phases = np.angle(turns * turns.sum(axis=1, keepdims=True).conj())
+    phases = np.where(turns != 0, phases - np.median(phases, axis=1, keepdims=True), 0)
+    if len(frames) > 1:
+        steps = np.angle(np.exp(1j * np.diff(phases, axis=0))) * (turns[1:] * turns[:-1] != 0)
+        refuse_jump(
+            steps, np.quantile(np.abs(steps), 0.5, axis=0, method="lower") * (len(steps) > 1)
+        )
 
 
 def _shift(layout: Layout, one: Calibration, other: Calibration) -> float:

@@ -52,9 +52,13 @@ class InputOptions:
     def stored(self, profile: Profile | None) -> Recording:
         """The recording with all its channels, at its own rate and centre."""
         wanted = Wanted(profile.array.antennas, self.antennas or ()) if profile else Wanted()
-        labels = self.format, self.channels, self.sample_rate, self.centre
         return open_recording(
-            self.recordings, *labels, planar=self.planar, join=self.join, _wanted=wanted
+            self.recordings,
+            *(self.format, self.channels, self.sample_rate, self.centre),
+            planar=self.planar,
+            join=self.join,
+            _raw_channels=wanted.antennas,
+            _wanted=wanted,
         )
 
     def with_pipes_read(self) -> Self:

@@ -19,6 +19,7 @@ from .resampled import Resampled
 from .sigmf_reader import WAVEFORM_KEY
 from .views import Relabelled, Rewired
 
+_LEAST_EXAMINED = 1024  # samples
 _RANGE = re.compile(r"([0-9]{1,6})(?:-([0-9]{1,6}))?")
 
 
@@ -49,12 +50,18 @@ def open_for_profile(
     wanted = Wanted(profile.array.antennas, parse_antennas(antennas))
 
     def wired(wanted: Wanted) -> Recording:
-        labels = format, channels, sample_rate, centre_hz
-        stored = open_recording(names, *labels, planar=planar, join=join, _wanted=wanted)
+        stored = open_recording(
+            names,
+            *(format, channels, sample_rate, centre_hz),
+            planar=planar,
+            join=join,
+            _raw_channels=wanted.antennas,
+            _wanted=wanted,
+        )
         return _wired(stored, profile, antennas, reverse, swap_iq)
 
     tune, recording = functools.partial(_tuned, profile), wired(wanted)
-    if not repair:
+    if not repair or recording.samples < _LEAST_EXAMINED:
         return tune(recording)
     repairs = [Repair(recording, tune, layout_of(profile))]
     if recording._description.aligned_by and repairs[0].disorder != (1, 0):
@@ -101,6 +108,8 @@ def _labelled(recording: Recording, profile: Profile) -> Recording:
         )
         recording = Relabelled(recording, float(rate), None)
     hint, centre = recording._description.centre_hint, recording.centre_hz
+    spare = recording.sample_rate != rate if centre is None else hint and centre != carrier
+    recording._description.centre_in_doubt = bool(spare)
     if hint and centre and 2 * abs(centre - carrier) > (recording.sample_rate or rate):
         recording.warnings.append(
             f"by {hint}, {name} is centred on {centre:.10g} Hz, too far from the signal; "

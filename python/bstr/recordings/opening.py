@@ -32,6 +32,7 @@ def open_recording(
     *,
     planar: bool = False,
     join: bool = False,
+    _raw_channels: int | None = None,
     _wanted: Wanted = Wanted(),  # noqa: B008
 ) -> Recording:
     """Opens a recording as it is stored. Several paths are its antennas, in natural order, unless
@@ -48,11 +49,11 @@ def open_recording(
     if centre_hz is not None:
         centre_hz = checked_centre(centre_hz, "--centre")
     files = find(paths, datatype is not None)
-    each = channels or (_wanted.antennas if len(files.parts) == 1 or join else 1)
+    each = channels or (_raw_channels if len(files.parts) == 1 or join else 1)
     folders = [item.path for item in files.parts if not item.copy and item.path.is_dir()]
     opened = open_channels(folders) if folders else {}
     parts = [opened.get(item.path) or _open(item, datatype, each, planar) for item in files.parts]
-    if not planar and (join or each == _wanted.antennas) and _cut_within_samples(parts):
+    if not planar and (join or each == _raw_channels) and _cut_within_samples(parts):
         files, parts = _as_one_file(files, parts[0], datatype)
     for part in parts:
         if (planar or channels not in (None, part.channels)) and part.format != "raw":

@@ -3,7 +3,7 @@
 import bisect
 import datetime
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
@@ -39,6 +39,15 @@ class Block(NamedTuple):
     samples: NDArray[np.complex64]
 
 
+class Faults(NamedTuple):
+    """What the signal showed of the channels, if it was examined."""
+
+    lags: Sequence[float] = ()  # of each antenna, in seconds
+    slips: int = 0  # times that those changed
+    mirrored: bool = False  # some antennas against the others
+    lasting: Sequence[str] = ()  # a sentence for each fault that cannot be undone
+
+
 @dataclass
 class Description:
     """What a recording says of itself."""
@@ -55,11 +64,9 @@ class Description:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what was assumed where it says nothing
     centre_hint: str = ""  # where the centre was found, if not in a field of the format's own
+    centre_in_doubt: bool = False  # it is assumed or hinted, and the signal could be elsewhere
     aligned_by: str = ""  # the stamps that aligned its files, if those may be wrong
-    # What the signal showed, once it was examined:
-    lags: list[float] = field(default_factory=list)  # of each antenna, in seconds
-    slips: int = 0  # times that those changed
-    mirrored: bool = False  # some antennas against the others
+    faults: Faults = field(default_factory=Faults)
 
 
 class Recording:

@@ -30,6 +30,8 @@ class SigmfWriter:
     global object; ``start_time`` is the first sample's, as RFC 3339 text in UTC.
     """
 
+    _meta = _data = -1
+
     def __init__(
         self,
         path: str | Path,
@@ -56,7 +58,6 @@ class SigmfWriter:
         head = json.dumps({"global": top}, indent=2, allow_nan=False)[:-2]
         self._lost = self._pending = self._tail_offset = 0
         self._unknown, self._tail = False, b""
-        self._meta = self._data = -1
         self._create(force, f'{head},\n  "captures": [\n    {json.dumps(first)}')
 
     def write(self, samples: ArrayLike) -> None:
@@ -87,13 +88,20 @@ class SigmfWriter:
             self._unknown |= bool(missing < 0)
 
     def close(self) -> None:
-        """Ends the recording. An annotation keeps its length, so that a cut copy is noticed."""
+        """Ends the recording."""
+        self._note_length()
+        self._release()
+
+    def _note_length(self) -> None:
+        """In an annotation, so that a cut copy is noticed."""
         if self._meta >= 0 and self.samples:
             whole = {"core:sample_start": 0, "core:sample_count": self.samples}
             try:
                 self._replace_tail(b"", [{**whole, "core:label": "whole recording"}])
             except OSError:
                 pass  # The recording is complete without it.
+
+    def __del__(self) -> None:
         self._release()
 
     def __enter__(self) -> Self:
@@ -138,6 +146,7 @@ class SigmfWriter:
     def _replace_tail(self, addition: bytes, annotations: list[dict[str, Any]]) -> None:
         """Extends the captures in place, with one write, however many there are already."""
         tail = _CAPTURES_END + f'  "annotations": {json.dumps(annotations)}\n}}\n'.encode()
+        tail = tail.ljust(len(self._tail) - len(addition))  # over all of a longer one
         end = self._tail_offset + len(self._tail)
         # Blanks first: they are valid after JSON, and a full disk fails here, harming nothing.
         _write_all(self._meta, memoryview(b" " * (len(addition + tail) - len(self._tail))), end)

@@ -43,7 +43,7 @@ def _value(value: Any) -> str:
     if isinstance(value, dict) and value.keys() <= {"hz", "cosine"}:
         hz = [f"{value['hz']:+d} Hz"] if "hz" in value else []
         cosine = [] if value.get("cosine") is None else [f"cosine {value['cosine']:+.2f}"]
-        return " at ".join(hz + cosine)
+        return " at ".join(hz + cosine) or "one of unknown bearing"
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 

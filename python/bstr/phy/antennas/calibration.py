@@ -46,11 +46,19 @@ class Calibration:
         undo = np.divide(1, self.gain, out=np.zeros(len(self.gain), complex), where=~self.dead)
         return phasor(np.multiply.outer(frequencies, self.delay)) * undo.astype(np.complex64)
 
-    def weights(self, layout: Layout) -> NDArray[np.complex64]:
-        """(subcarriers, antennas), to multiply a spectrum by."""
+    def weights(self, layout: Layout, offset_hz: float = 0.0) -> NDArray[np.complex64]:
+        """(subcarriers, antennas), to multiply a spectrum by that was received ``offset_hz`` above
+        the carrier: a delay turns the phase by the frequency that passed through it."""
         if layout not in self._weights:
             self._weights[layout] = self.inverse(layout.frequencies)
+        if offset_hz and self.delay.any():
+            return self._weights[layout] * phasor(offset_hz * self.delay)
         return self._weights[layout]
+
+    def at(self, offset_hz: float) -> "Calibration":
+        """The same errors, with the gains that hold ``offset_hz`` above the carrier."""
+        turn = np.exp(-2j * np.pi * offset_hz * self.delay)
+        return Calibration(self.gain * turn, self.delay, self.true_bearings)
 
     def then(self, rest: "Calibration") -> "Calibration":
         """With the errors that were still found once this one had been applied."""

@@ -14,6 +14,7 @@ from ...errors import InputError
 from ..numerics import phasor, power_of
 from ..waveform.layout import Layout
 from .calibration import MOVED, Calibration, Measurement
+from .calibration_jumps import check_source
 
 _MOST_VALUES = 1 << 25  # held in memory: 256 MB
 _LEAST_BLOCKS = 8
@@ -203,6 +204,7 @@ def measure_source(
     for number in range(_ROUNDS):
         fit.improve(coarse=number < 2)
     snr = power_of(fit.gain) / fit.noise
+    check_source(spectra, fit.share, int(np.argmax(snr)))
     usual = np.sort(snr)[len(snr) * 2 // 3]
     live = (snr > 0.02 * usual) & (size > 0)
     # Fitted to noise alone, the gains reach about this.

@@ -30,7 +30,7 @@ def demodulate(profile: Profile, capture: Capture | StationCapture) -> Spectrum 
         return demodulate_stations(profile.receiver, capture)
     header, calibration = capture.header, capture.calibration
     layout, notes = header.layout, header.notes
-    weights = calibration.weights(layout) if calibration else None
+    weights = calibration.weights(layout, header.offset_hz) if calibration else None
     timing = header.start - capture.origin, header.offset_hz
     if profile.receiver.defences:
         work = Samples(capture.samples, capture.level)

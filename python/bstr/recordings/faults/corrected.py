@@ -21,7 +21,9 @@ class Corrections:
 
     @classmethod
     def none(cls, channels: int) -> "Corrections":
-        return cls(np.zeros(channels, np.intp), np.zeros(channels, np.intp), np.zeros(channels, bool))
+        return cls(
+            np.zeros(channels, np.intp), np.zeros(channels, np.intp), np.zeros(channels, bool)
+        )
 
     def __bool__(self) -> bool:
         return bool(np.ptp(self.lag) or self.late_q.any() or self.mirrored.any())

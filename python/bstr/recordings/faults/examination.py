@@ -100,7 +100,9 @@ class Examiner:
         return Corrected(self._stored, corrections) if corrections else self._stored
 
     def _excerpt(self, recording: Recording, place: int) -> _Excerpt:
-        return _Excerpt(self._tune(recording), round(place / self.ratio), self._length, self._occupied)
+        return _Excerpt(
+            self._tune(recording), round(place / self.ratio), self._length, self._occupied
+        )
 
     def _with_lags(
         self,
@@ -132,7 +134,9 @@ class Examiner:
             change *= np.abs(change) <= self._prefix * self.ratio
             undone = np.rint(change / self.ratio).astype(np.intp)
             reach = min(self._prefix, self._length // 4)
-            rest = refined(phase_spectra(rows[tuned.antennas], self._occupied), groups, undone, reach)
+            rest = refined(
+                phase_spectra(rows[tuned.antennas], self._occupied), groups, undone, reach
+            )
             lag = lag.copy()
             lag[tuned.antennas] += np.where(
                 (rest == undone) & (rest != 0), change, np.rint(rest * self.ratio).astype(np.intp)

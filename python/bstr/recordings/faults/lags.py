@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from ..recording import Recording
 from .excerpt import Rows, finite, unit
-from .groups import chance, decorrelated
+from .groups import NEIGHBOURS, chance, decorrelated
 
 _MEMBERS, _REFERENCES = 3, 6  # of a group, and of the channels already placed
-_MOST_FRUITLESS = 8  # searches in a row: the signal is too weak, or there is none
+_MOST_FRUITLESS = 4  # searches in a row: the signal is too weak, or there is none
 _MOST_VALUES = 1 << 24  # held of the channels that are searched
+_FIRST_READ = 12  # channels; most searches end within them
 _OVER_ZERO = 2.0  # a lag's energy over that at lag 0, which a sound array is entitled to
 _OVER_ECHOES = 1.3  # and over that of any other peak, as two echoes make them in pairs
 _LOBE = 4  # samples on each side of a peak that belong to it
@@ -60,14 +61,14 @@ class Search:
     def _extend(self, placed: dict[int, Lag], groups: list[list[int]]) -> None:
         fruitless, seed = 0, np.array(list(placed))
         distance = np.abs(np.arange(len(self._spectra))[:, None] - seed).min(axis=1)
-        groups.sort(key=lambda group: (len(group) == 1, distance[group].min()))
+        groups.sort(key=lambda group: (-min(len(group), NEIGHBOURS), distance[group].min()))
         members = [sorted(group, key=distance.__getitem__)[:_MEMBERS] for group in groups]
         self._coming = [row for some in members for row in some]
         for group, some in zip(groups, members, strict=True):
             lag = self._lag(some, placed)
             placed.update(dict.fromkeys(group, lag) if lag else {})
             fruitless = 0 if lag and any(lag) else fruitless + 1
-            if fruitless == (_MOST_FRUITLESS if len(placed) > 1 else 3):
+            if fruitless == _MOST_FRUITLESS:
                 return
 
     def _lag(self, members: list[int], placed: dict[int, Lag]) -> Lag | None:
@@ -113,7 +114,8 @@ class Search:
 
     def _read(self, row: int) -> None:
         """This channel and the next ones that will be asked for, in one pass."""
-        rows = self._coming[self._coming.index(row) :][: max(_MOST_VALUES // self._size, _MEMBERS)]
+        count = min(max(4 * len(self._held), _FIRST_READ), _MOST_VALUES // self._size)
+        rows = self._coming[self._coming.index(row) :][: max(count, _MEMBERS)]
         self._held, first = {}, self._start - self._reach
         for mirrored in False, True:
             held = np.zeros((len(rows), self._size), np.complex64)

@@ -5,14 +5,14 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from .excerpt import Rows, phase_spectra
+from .excerpt import LARGE, Rows, phase_spectra
 from .groups import chance
 
 _LAGS = np.arange(-3, 4)
-_NEIGHBOURS = 3
+_NEIGHBOURS, _FEW = 3, 12
 _SKEWS = (0, 1, -1)
 _IMPROVEMENT = 4.0  # by which a skew must shrink the image; unequal gains of I and Q leave theirs
-_COMPARED = 512  # samples
+_COMPARED = 256  # samples
 _ALIKE = 1e-5  # of the RMS: no two converters agree so well
 
 
@@ -48,6 +48,16 @@ def late_q(rows: Rows, spectra: Rows, likeliest: list[int]) -> NDArray[np.intp]:
     sums.append([energy for some in sums for energy in some])
     if all(sum(some) < 1.5 * chance(len(some) * len(_LAGS)) for some in sums):
         return np.zeros(count, np.intp)
+    if count > LARGE:  # Lightning gets this far too; a few channels show cheaply which it is.
+        worst = likeliest[np.argmax([sum(some) for some in sums[:-1]])]
+        few = slice(max(min(worst - _FEW // 2, count - _FEW), 0), max(worst + _FEW // 2, _FEW))
+        if not _skews(rows[few]).any():
+            return np.zeros(count, np.intp)
+    return _skews(rows)
+
+
+def _skews(rows: Rows) -> NDArray[np.intp]:
+    count = len(rows)
     moved = [rows.real + 1j * np.roll(rows.imag, -skew, axis=1) for skew in _SKEWS[1:]]
     images = _Images([phase_spectra(version) for version in (rows, *moved)])
     cost = np.zeros((count, 2 * _NEIGHBOURS + 1, 3, 3))  # channel, neighbour, and their skews
@@ -57,7 +67,10 @@ def late_q(rows: Rows, spectra: Rows, likeliest: list[int]) -> NDArray[np.intp]:
                 energy = images.energy(m, k, a, b)
                 cost[m, _NEIGHBOURS + k - m, a, b] = cost[k, _NEIGHBOURS + m - k, b, a] = energy
 
-    floor, every = np.array([len(_pairs(m, count)) * len(_LAGS) for m in range(count)]), range(count)
+    floor, every = (
+        np.array([len(_pairs(m, count)) * len(_LAGS) for m in range(count)]),
+        range(count),
+    )
 
     def explains(kept: float, undone: float, floor: int) -> bool:
         return undone > chance(floor) and undone - floor > _IMPROVEMENT * (kept - floor)
@@ -109,5 +122,6 @@ def copied_rails(rows: Rows) -> tuple[list[list[int]], list[int]]:
     order = np.argsort(np.abs(key))
     rails = (rails * np.sign(key)[:, None])[order]
     apart = np.abs(np.diff(rails, axis=0)).max(axis=1, initial=0) > _ALIKE
-    sets = np.split(numbers[order], np.flatnonzero(apart) + 1)
-    return sorted(sorted(alike.tolist()) for alike in sets if len(alike) > 1), constant
+    edges = [0, *np.flatnonzero(apart) + 1, len(rails)]
+    sets = [numbers[order[a:b]].tolist() for a, b in itertools.pairwise(edges) if b - a > 1]
+    return sorted(map(sorted, sets)), constant

@@ -27,7 +27,7 @@ def refined(
 def _advanced(spectra: Rows, lags: NDArray[np.intp]) -> Rows:
     moved = spectra.copy()
     for lag in set(lags.tolist()) - {0}:
-        moved[lags == lag] *= np.exp(2j * np.pi * lag * np.fft.fftfreq(spectra.shape[1]))
+        moved[lags == lag] *= np.exp(2j * np.pi * lag * np.fft.fftfreq(spectra.shape[1], 1))
     return moved
 
 

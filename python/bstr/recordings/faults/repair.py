@@ -7,11 +7,11 @@ import numpy as np
 
 from ...phy.waveform.layout import Layout
 from ..joining import Joined
-from ..recording import Recording
+from ..recording import Faults, Recording
 from .corrected import Corrected, Corrections
 from .examination import Examiner
 from .excerpt import LARGE
-from .wording import lags_text, wiring_warnings
+from .wording import lags_text, lasting_faults, wiring_repairs
 
 CALIBRATED_SECONDS = 2e-3  # the widest spread of delays that a calibration holds
 _MOST_SLIPS = 8
@@ -56,10 +56,11 @@ class Repair:
         if len(parts) > 1:
             recording = Joined(parts, [0] * len(parts), self._stored.name, breaks=True)
         recording = self._tune(recording)
-        recording.warnings += texts + wiring_warnings(self.findings)
-        recording._description.lags = (self.findings.corrections.lag / self._rate).tolist()
-        recording._description.mirrored = bool(self.findings.corrections.mirrored.any())
-        recording._description.slips = len(stretches) - 1
+        found, lasting = self.findings.corrections, lasting_faults(self.findings)
+        recording.warnings += texts + wiring_repairs(found) + lasting
+        recording._description.faults = Faults(
+            (found.lag / self._rate).tolist(), len(parts) - 1, bool(found.mirrored.any()), lasting
+        )
         return recording
 
     def _beyond(self, found: Corrections, delays: Sequence[float] | None) -> Corrections:

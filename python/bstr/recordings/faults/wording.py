@@ -1,26 +1,10 @@
 """Findings as sentences for the operator."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
+from ...textfile import listed, some_of
 from .corrected import Corrections
 from .examination import Findings
-
-_MOST_LISTED = 8
-
-
-def listed(numbers: Iterable[int], noun: str = "antenna") -> str:
-    """Such as "antennas 0-3, 7"."""
-    values = np.array(sorted(numbers))
-    runs = np.split(values, np.flatnonzero(np.diff(values) != 1) + 1)
-    words = [f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
-    return f"{noun}{'s' * (len(values) > 1)} {_some(words, ', ')}"
-
-
-def _some(words: list[str], between: str) -> str:
-    more = len(words) - _MOST_LISTED
-    return between.join(words[:_MOST_LISTED]) + f" and {more} more" * (more > 0)
 
 
 def lags_text(corrections: Corrections, rate: float) -> str:
@@ -33,11 +17,11 @@ def lags_text(corrections: Corrections, rate: float) -> str:
         for lag in dict.fromkeys(behind.tolist())
         if lag
     ]
-    return _some(words, ", ").replace(" 1 samples", " 1 sample")
+    return some_of(words, ", ").replace(" 1 samples", " 1 sample")
 
 
-def wiring_warnings(findings: Findings) -> list[str]:
-    found, texts = findings.corrections, []
+def wiring_repairs(found: Corrections) -> list[str]:
+    texts = []
     if found.mirrored.any():
         texts.append(
             f"the spectrum is mirrored on {listed(np.flatnonzero(found.mirrored))}; "
@@ -49,6 +33,11 @@ def wiring_warnings(findings: Findings) -> list[str]:
                 f"I and Q are not sampled together on {listed(antennas)}: Q is one sample {side} "
                 "I, as some sound cards deliver it; that is corrected"
             )
+    return texts
+
+
+def lasting_faults(findings: Findings) -> list[str]:
+    texts = []
     if findings.apart:
         texts.append(
             f"{listed(findings.apart)} and the rest are not simultaneous: they share no signal "
@@ -61,22 +50,26 @@ def _copies(copies: list[list[int]]) -> list[str]:
     antennas = [tuple(sorted({rail // 2 for rail in rails})) for rails in copies]
     whole = [some for some in dict.fromkeys(antennas) if antennas.count(some) > 1]
     halves = [
-        " = ".join(f"{'IQ'[rail % 2]}{rail // 2}" for rail in rails[:_MOST_LISTED])
+        _named(rails, " = ")
         for rails, some in zip(copies, antennas, strict=True)
         if some not in whole
     ]
     cure = "check the recorder's routing"
     texts = []
     if whole:
-        sets = _some([listed(some) for some in whole], "; ")
+        sets = some_of([listed(some) for some in whole], "; ")
         texts.append(f"some channels are identical, copies of one signal ({sets}); {cure}")
     if halves:
-        texts.append(f"the I and Q of some antennas are copies ({_some(halves, '; ')}); {cure}")
+        texts.append(f"the I and Q of some antennas are copies ({some_of(halves, '; ')}); {cure}")
     return texts
 
 
 def _constant(rails: list[int]) -> list[str]:
     if not rails:
         return []
-    names = _some([f"{'IQ'[rail % 2]}{rail // 2}" for rail in rails], ", ")
+    names = _named(rails, ", ")
     return [f"one of I and Q is constant on some antennas ({names}); check their cables"]
+
+
+def _named(rails: list[int], between: str) -> str:
+    return some_of([f"{'IQ'[rail % 2]}{rail // 2}" for rail in rails], between)
