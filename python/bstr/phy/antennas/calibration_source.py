@@ -160,13 +160,13 @@ class _Fit:
         apart = first / (first.mean() + 1e-30) - second / (second.mean() + 1e-30)
         return float(np.sqrt(np.sum(power_of(apart)) / (len(apart) - 1)) / 2)
 
-    def second_source(self, live: NDArray[np.bool_]) -> float:
+    def second_source(self, live: NDArray[np.bool_], part: slice = slice(None)) -> float:
         """The power of the next strongest direction, over that of the source."""
         count = max(1, 8192 // self.spectra.shape[1])
         bins = np.searchsorted(np.cumsum(self.share), (np.arange(count) + 0.5) / count)
         bins = np.unique(bins)
         scale = self._undelay()[bins] / np.sqrt(np.outer(self.power[bins].mean(axis=1), self.total))
-        rows = (self.spectra[bins] * scale[:, None].astype(np.complex64))[..., live]
+        rows = (self.spectra[bins, part] * scale[:, None].astype(np.complex64))[..., live]
         rows = rows.reshape(-1, live.sum())
         covariance = rows.conj().T @ rows
         # The diagonal holds the noise too, so it is taken from the strongest source instead.
@@ -204,14 +204,18 @@ def measure_source(
     for number in range(_ROUNDS):
         fit.improve(coarse=number < 2)
     snr = power_of(fit.gain) / fit.noise
-    check_source(spectra, fit.share, int(np.argmax(snr)))
     usual = np.sort(snr)[len(snr) * 2 // 3]
     live = (snr > 0.02 * usual) & (size > 0)
     # Fitted to noise alone, the gains reach about this.
     samples = spectra.shape[1] / np.sum(fit.share**2) / 2
-    if live.sum() < 2 or usual * np.sqrt(samples * live.sum()) < 8:
+    heard = live.sum() >= 2 and usual * np.sqrt(samples * live.sum()) >= 8
+    second, third = fit.second_source(live) if heard else 0.0, spectra.shape[1] // 3
+    # The two sides of a jump look like two sources, but never within both ends.
+    ends = (fit.second_source(live, part) for part in (slice(third), slice(-third, None)))
+    if second <= _SECOND_SOURCE[1] or min(ends) <= _SECOND_SOURCE[1]:
+        check_source(spectra, fit.share, int(np.argmax(snr)))
+    if not heard:
         raise InputError(_NO_SOURCE)
-    second = fit.second_source(live)
     if second > _SECOND_SOURCE[1]:
         raise InputError(
             "the recording holds several sources of similar power; record one alone, choose it "
