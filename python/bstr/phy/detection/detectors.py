@@ -21,6 +21,7 @@ class DetectorKind:
 
     groups: Literal["one", "by direction", "single"] = "by direction"
     windowed: bool = False  # and so can leave out the users who hardly reach a group's beams
+    adaptive: bool = False  # leaves them out by their leakage, and less in later passes
     on_grid: bool = False  # H = V G, with the exact residual
     as_printed: bool = False  # no loading of U_l, and so float64
     slepian: bool = False  # on modulated Slepian sequences in place of beams
@@ -44,7 +45,7 @@ def _mmse_reference(
 _BUILT_IN = {
     "mmse": DetectorKind("one"),
     "bstr": DetectorKind(),
-    "wbstr": DetectorKind(windowed=True),
+    "wbstr": DetectorKind(windowed=True, adaptive=True),
     "wbstr-grid": DetectorKind(windowed=True, on_grid=True),
     "wbstr-printed": DetectorKind(windowed=True, on_grid=True, as_printed=True),
     "bsd": DetectorKind("single", one_pass=True),

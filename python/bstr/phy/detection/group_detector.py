@@ -39,12 +39,13 @@ class GroupDetector:
         channel: PathChannel,
         noise: Noise,
         beam_sets: dict[int, Indices] | None = None,
+        retry: NDArray[np.bool_] | None = None,
     ) -> None:
         self._profile, self._basis, self._beams, self._channel = profile, basis, beams, channel
         self._kind = detector_named(profile.receiver.detector)
         self._subcarriers = beams.shape[1] * TILE
         self._elements = len(beams) * self._subcarriers
-        self.plan = make_plan(profile, basis, channel, noise, self._subcarriers, beam_sets)
+        self.plan = make_plan(profile, basis, channel, noise, self._subcarriers, beam_sets, retry)
         self._frequencies = layout_of(profile).numerology.frequencies(self._subcarriers)
         self.rotation = channel.common_rotation(self._frequencies)
 

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +16,23 @@ from ..waveform.layout import Layout
 Indices = NDArray[np.intp]
 Signatures = Callable[[Any, Any, Any], NDArray[Any]]  # of frequencies, paths and rows
 
-_FAINT_PATH = 0.02  # of its user's power: not worth beams of its own
-_IGNORED_LEAKAGE = 0.02  # of the noise, for each of a group's beams
 _ENOUGH_SINR = 8.0  # for each point of the constellation; no lower noise is worth working for
 _SQUINT_ERROR = 0.004  # of a beamwidth, within one band: -43 dB at worst
+
+
+class Effort(NamedTuple):
+    """How much a plan leaves out."""
+
+    reach: float  # beamwidths either side of a path
+    faint_path: float  # of its user's power: not worth beams of its own
+    ignored_leakage: float  # of the noise, for each of a group's beams
+    group_cost: int  # in beams; a high one favours full groups, a negative one lone users
+    group_sizes: int  # times the profile's
+
+
+QUICK = Effort(1.5, 0.02, 0.02, 12, 1)
+# For the users who did not decode at once: most of them collide with a neighbour.
+THOROUGH = Effort(2.5, 0.002, 0.002, -1, 2)
 
 
 @dataclass(eq=False)
@@ -63,7 +76,7 @@ class Plan:
 
 
 def beam_sets_of(
-    layout: Layout, basis: BeamBasis, channel: PathChannel, subcarriers: int, on_grid: bool
+    layout: Layout, basis: BeamBasis, channel: PathChannel, subcarriers: int, on_grid: bool, effort: Effort
 ) -> dict[int, Indices]:
     """Each user's rows: those near one of its paths, anywhere in the band.
 
@@ -71,10 +84,10 @@ def beam_sets_of(
     """
     edge = subcarriers * layout.numerology.spacing_hz / 2
     ends = channel.positions(layout, basis.grid, [-edge, edge])
-    reach = 2 if on_grid else max(2, 1.5 * basis.grid / basis.antennas)
+    reach = 2 if on_grid else max(2, effort.reach * basis.grid / basis.antennas)
     low, high = np.ceil(ends.min(axis=0) - reach), np.floor(ends.max(axis=0) + reach)
     user_power = channel.user_power(layout.users)[channel.user]
-    kept = on_grid | (channel.power >= _FAINT_PATH * user_power)
+    kept = on_grid | (channel.power >= effort.faint_path * user_power)
     beams = low[:, None] + np.arange((high - low).max(initial=0) + 1)
     rows = (np.minimum(beams, high[:, None]).astype(int) - basis.first) % basis.grid
     member = np.zeros((layout.users, basis.grid), bool)
@@ -83,7 +96,7 @@ def beam_sets_of(
     return {user: rows for user, rows in enumerate(sets) if len(rows)}
 
 
-def group_by_direction(beam_sets: dict[int, Indices], cosine: Any, most: int) -> list[list[int]]:
+def group_by_direction(beam_sets: dict[int, Indices], cosine: Any, most: int, group_cost: int) -> list[list[int]]:
     """Cuts the users, in order of direction, where that leaves the fewest beams to process."""
     order = sorted(beam_sets, key=lambda user: cosine[user])
     masks = [sum(1 << row for row in beam_sets[user].tolist()) for user in order]
@@ -92,8 +105,7 @@ def group_by_direction(beam_sets: dict[int, Indices], cosine: Any, most: int) ->
         union, options = 0, []
         for start in range(end - 1, max(end - most, 0) - 1, -1):
             union |= masks[start]
-            # Every group also pays for neighbours at its edges, which favours full groups.
-            options.append((best[start][0] + union.bit_count() + 12, start))
+            options.append((best[start][0] + union.bit_count() + group_cost, start))
         best.append(min(options))
     groups, end = [], len(order)
     while end:
@@ -135,7 +147,7 @@ class GroupBuilder:
         return self.signatures(0.0, slice(None), np.arange(self._basis.count))
 
     def significant_paths(
-        self, own: Sequence[int], rows: Indices, whitening: NDArray[Any], noise: float
+        self, own: Sequence[int], rows: Indices, whitening: NDArray[Any], noise: float, effort: Effort
     ) -> tuple[Indices, float]:
         """The paths that matter on these rows, and the power there of all the others."""
         channel = self._channel
@@ -143,7 +155,7 @@ class GroupBuilder:
         leakage = channel.power * np.einsum("pb,pb->p", whitened, whitened)
         enough = _ENOUGH_SINR * 2**self._layout.bits_per_symbol
         floor = max(noise, self._user_power[own].min() / enough)
-        allowed = _IGNORED_LEAKAGE * len(rows) * floor
+        allowed = effort.ignored_leakage * len(rows) * floor
         # A neighbour's leakage falls at the group's edge, but a member's own falls on itself.
         mine = channel.user == np.array(own)[:, None]
         harm = np.where(mine.any(axis=0), 8 * leakage, leakage)

@@ -15,6 +15,9 @@ from ..transforms.windows import threshold_of, window_taps
 from ..waveform.layout import Layout, layout_of
 from .detectors import detector_named
 from .groups import (
+    QUICK,
+    THOROUGH,
+    Effort,
     GroupBuilder,
     Indices,
     Plan,
@@ -76,11 +79,16 @@ def make_plan(
     noise: Noise,
     subcarriers: int,
     beam_sets: dict[int, Indices] | None = None,
+    retry: NDArray[np.bool_] | None = None,
 ) -> Plan:
+    """With ``retry`` the plan is for those users alone, and takes more trouble over them."""
+    effort = QUICK if retry is None else THOROUGH
     layout, receiver = layout_of(profile), profile.receiver
     kind = detector_named(receiver.detector)
     if beam_sets is None:
-        beam_sets = beam_sets_of(layout, basis, channel, subcarriers, on_grid=kind.on_grid)
+        beam_sets = beam_sets_of(layout, basis, channel, subcarriers, kind.on_grid, effort)
+    if retry is not None:
+        beam_sets = {user: rows for user, rows in beam_sets.items() if retry[user]}
     if not beam_sets:
         return Plan([], {})
     nulls = Nulls(layout, channel, noise)
@@ -100,14 +108,14 @@ def make_plan(
         everyone = np.unique(channel.user).tolist()
         return Plan([builder.build(everyone, rows, every_path, subspace, level)], beam_sets)
 
-    members = _members(profile, beam_sets, channel)
+    members = _members(profile, beam_sets, channel, effort)
     row_sets = [np.unique(np.concatenate([beam_sets[user] for user in own])) for own in members]
     loading = 0.0 if kind.as_printed else receiver.loading
     groups = []
     for own, rows, level in zip(members, row_sets, builder.noise_levels(noise, row_sets)):
         whitening, paths, ignored = whitening_of(basis, rows, loading), every_path, 0.0
-        if kind.windowed and not kind.on_grid:
-            paths, ignored = builder.significant_paths(own, rows, whitening, float(level.min()))
+        if kind.adaptive:
+            paths, ignored = builder.significant_paths(own, rows, whitening, float(level.min()), effort)
         elif kind.on_grid:
             mine = set(rows.tolist())
             overlapping = [user for user, beams in beam_sets.items() if not mine.isdisjoint(beams)]
@@ -122,15 +130,15 @@ def make_plan(
 
 
 def _members(
-    profile: Profile, beam_sets: dict[int, Indices], channel: PathChannel
+    profile: Profile, beam_sets: dict[int, Indices], channel: PathChannel, effort: Effort
 ) -> list[list[int]]:
     receiver = profile.receiver
     alone = detector_named(receiver.detector).groups == "single"
     if receiver.groups and not alone:
         heard = ([user for user in group if user in beam_sets] for group in receiver.groups)
         return [group for group in heard if group]
-    most = 1 if alone else receiver.group_size
-    return group_by_direction(beam_sets, channel.main_cosine(profile.waveform.users), most)
+    most = 1 if alone else receiver.group_size * effort.group_sizes
+    return group_by_direction(beam_sets, channel.main_cosine(profile.waveform.users), most, effort.group_cost)
 
 
 def _slepian_subspace(basis: BeamBasis, beam_sets: dict[int, Indices]) -> NDArray[np.float64]:

@@ -34,6 +34,7 @@ class JointPasses:
         self._report = dataclasses.replace(state.report(), detector=name)
         self._loop, self._beams, self._channel = new_loop(), state.beams, state.channel
         self._tiled: NDArray[np.float32] | None = None
+        self._retry: NDArray[np.bool_] | None = None  # the users left by the first pass
         self._filler: HoleFiller | None = None
         self.detector: GroupDetector | FunctionDetector | None = None
         self._extrinsic = demapper.new_moments(self._layout)
@@ -47,6 +48,8 @@ class JointPasses:
             llrs = prior.values if prior.values.dtype == np.int8 else quantise(prior.values)
             moments = demapper.soft_map(layout, llrs, np.arange(layout.users))
             iteration = prior.iteration + 1
+            if self._kind.adaptive and not self._free and self._retry is None:
+                self.detector, self._retry = None, wanted.copy()
         self._fill_holes(moments)
         if moments is not None and self._profile.receiver.reestimate:
             self._reestimate(moments)
@@ -77,8 +80,8 @@ class JointPasses:
         basis = basis_for(profile, beams.basis.taps)
         if self._tiled is None:
             self._tiled = beams.tiled(basis, symbols)
-        detector = GroupDetector(profile, basis, self._tiled, channel, noise)
-        if not self._free:
+        detector = GroupDetector(profile, basis, self._tiled, channel, noise, retry=self._retry)
+        if not self._free and self._retry is None:
             cosines, step = list(self._report.user_cosines), basis.step(self._layout)
             for user, rows in detector.plan.beam_sets.items():
                 cosines[user] = (rows + basis.first) * step
