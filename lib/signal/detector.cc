@@ -34,11 +34,8 @@ public:
         : d_group(group),
           d_pass(pass),
           d_outputs(group.rank ? group.rank : group.paths),
-          d_size(group.rank ? group.rank : group.users),
+          d_size(group.among_beams ? group.rank : group.users),
           d_elements(pass.beams.symbols * pass.beams.subcarriers()),
-          d_lane_ramp(group.paths),
-          d_ramp(group.paths),
-          d_coefficient(group.paths),
           d_filtered(d_outputs),
           d_statistics(row_start(d_size) + d_size),
           d_lower(row_start(d_size)),
@@ -48,8 +45,18 @@ public:
           d_columns(group.users * group.rank),
           d_load(std::max(d_size, group.users))
     {
-        for (Index p = 0; p < group.paths; ++p)
-            d_lane_ramp[p] = phase_ramp(0, -group.slope[p]);
+        for (Index u = 0; u < group.users; ++u) {
+            d_first_echo.push_back(d_echo_path.size());
+            for (Index p = group.first_path[u]; p < group.first_path[u + 1]; ++p)
+                if (!group.rank || p == group.first_path[u] || group.slope[p] != group.slope[p - 1]) {
+                    d_echo_path.push_back(p);
+                    d_lane_ramp.push_back(phase_ramp(0, -group.slope[p]));
+                }
+        }
+        d_first_echo.push_back(d_echo_path.size());
+        d_echo_path.push_back(group.paths);
+        d_ramp = d_coefficient = d_lane_ramp;
+        d_signatures.resize(d_ramp.size() * 2 * group.rank);
     }
 
     void run(Index tile, int lane)
@@ -61,9 +68,9 @@ public:
         d_filter = d_group.filter + band * d_group.rows * d_outputs;
         d_coupling = d_group.coupling + band * d_group.paths * d_outputs;
         d_noise = load(d_group.noise + subcarrier);
-        for (Index p = 0; p < d_group.paths && !ready; ++p) {
-            const float angle = std::remainder(d_group.slope[p] * offset, 2 * pi);
-            d_ramp[p] = splat(std::polar(1.0f, -angle)) * d_lane_ramp[p];
+        for (std::size_t e = 0; e < d_ramp.size() && !ready; ++e) {
+            const float angle = std::remainder(d_group.slope[d_echo_path[e]] * offset, 2 * pi);
+            d_ramp[e] = splat(std::polar(1.0f, -angle)) * d_lane_ramp[e];
         }
         for (d_symbol = 0; d_symbol < beams.symbols; ++d_symbol) {
             d_element = d_symbol * beams.subcarriers() + subcarrier;
@@ -77,11 +84,13 @@ public:
             d_next_statistics = d_pass.statistics ? stored : nullptr;
             if (!ready)
                 observe(tile, lane);
-            if (d_group.rank) {
+            if (d_group.among_beams) {
                 solve_among_beams();
                 continue;
             }
-            if (!ready)
+            if (!ready && d_group.rank)
+                multiply_columns(statistics);
+            else if (!ready)
                 build_statistics(statistics);
             solve_among_users(statistics);
         }
@@ -128,8 +137,96 @@ private:
                 value = value * undo;
         }
         const Sample* gain = d_group.gain + d_symbol * d_group.paths;
+        if (d_group.rank)
+            return build_columns(gain);
         for (Index p = 0; p < d_group.paths; ++p)
             d_coefficient[p] = splat(gain[p]) * d_ramp[p];
+    }
+
+    // D, as (rank, users). An echo's paths add up to one signature for all the lanes.
+    void build_columns(const Sample* gain)
+    {
+        const Index users = d_group.users, rank = d_group.rank;
+        for (Index u = 0; u < users; ++u) {
+            prefetch_beams(u);
+            const Index first_echo = d_first_echo[u], end_echo = d_first_echo[u + 1];
+            for (Index e = first_echo; e < end_echo; ++e)
+                add_paths(gain, d_echo_path[e], d_echo_path[e + 1], &d_signatures[2 * e * rank]);
+            in_blocks<widest_block>(0, rank, [&]<int width>(Size<width>, Index first) {
+                Complexes total[width] = {};
+                for (Index e = first_echo; e < end_echo; ++e) {
+                    const float* real = &d_signatures[2 * e * rank + first];
+#pragma GCC unroll 8
+                    for (int i = 0; i < width; ++i)
+                        total[i].add_product({ splat(real[i]), splat(real[rank + i]) }, d_ramp[e]);
+                }
+#pragma GCC unroll 8
+                for (int i = 0; i < width; ++i)
+                    d_columns[(first + i) * users + u] = total[i];
+            });
+        }
+    }
+
+    // out (2, rank): the real and imaginary parts of these paths' signatures times their gains.
+    void add_paths(const Sample* gain, Index first, Index end, float* out) const
+    {
+        const Index rank = d_group.rank;
+        for (Index i = 0; i < rank && rank < lane_count; ++i) {
+            Sample total{};
+            for (Index p = first; p < end; ++p)
+                total += gain[p] * d_coupling[p * rank + i];
+            out[i] = total.real(), out[rank + i] = total.imag();
+        }
+        const Index vectors = rank < lane_count ? 0 : (rank + lane_count - 1) / lane_count;
+        in_blocks<4>(0, vectors, [&]<int width>(Size<width>, Index vector) {
+            // The last vector overlaps the one before.
+            const auto at = [=](int b) { return std::min((vector + b) * lane_count, rank - lane_count); };
+            Complexes total[width] = {};
+            for (Index p = first; p < end; ++p)
+#pragma GCC unroll 4
+                for (int b = 0; b < width; ++b)
+                    total[b].add_scaled(load(d_coupling + p * rank + at(b)), splat(gain[p]));
+#pragma GCC unroll 4
+            for (int b = 0; b < width; ++b)
+                store(out + at(b), total[b].re), store(out + rank + at(b), total[b].im);
+        });
+    }
+
+    // The lower triangle of A^H A, for A (length, size) with the strides given.
+    static void
+    multiply(const Complexes* matrix, Index length, Index along, Index size, Index across, Complexes* out)
+    {
+        constexpr int side = lane_count == 16 ? 3 : 2;
+        in_blocks<side>(0, size, [&]<int height>(Size<height>, Index i) {
+            in_blocks<side>(0, i + height, [&]<int width>(Size<width>, Index j) {
+                Complexes block[height][width] = {};
+                for (const Complexes* row = matrix; row < matrix + length * along; row += along)
+#pragma GCC unroll 3
+                    for (int a = 0; a < height; ++a)
+#pragma GCC unroll 3
+                        for (int b = 0; b < width; ++b)
+                            block[a][b].add_product(conj(row[(i + a) * across]),
+                                                    row[(j + b) * across]);
+                for (int a = 0; a < height; ++a)
+                    for (int b = 0; b < width && j + b <= i + a; ++b)
+                        out[row_start(i + a) + j + b] = block[a][b];
+            });
+        });
+    }
+
+    // What build_statistics gives, from the columns.
+    void multiply_columns(Complexes* gram)
+    {
+        const Index users = d_group.users;
+        multiply(d_columns.data(), d_group.rank, users, users, 1, gram);
+        in_blocks<4>(0, users, [&]<int width>(Size<width>, Index first) {
+            Complexes matched[width] = {};
+            for (Index i = 0; i < d_group.rank; ++i)
+#pragma GCC unroll 4
+                for (int b = 0; b < width; ++b)
+                    matched[b].add_product(conj(d_columns[i * users + first + b]), d_filtered[i]);
+            std::copy_n(matched, width, gram + row_start(users) + first);
+        });
     }
 
     void prefetch_beams(Index member) const
@@ -251,21 +348,15 @@ private:
         const Index users = d_group.users, rank = d_group.rank;
         Complexes *columns = d_columns.data(), *residual = d_filtered.data();
         for (Index u = 0; u < users; ++u) {
-            prefetch_beams(u);
-            const Index first = d_group.first_path[u];
-            const Complexes* coefficient = d_coefficient.data() + first;
             const Floats variance = read_prior(u), deviation = variance * inverse_root(variance);
-            apply(d_coupling + first * rank,
-                  d_group.first_path[u + 1] - first,
-                  rank,
-                  [=](Index p) { return coefficient[p]; },
-                  d_residual.data());
             for (Index i = 0; i < rank; ++i) {
-                residual[i].subtract_product(d_residual[i], d_mean[u]);
-                columns[i * users + u] = deviation * d_residual[i];
+                residual[i].subtract_product(columns[i * users + u], d_mean[u]);
+                columns[i * users + u] = deviation * columns[i * users + u];
             }
         }
-        build_covariance();
+        multiply(columns, users, 1, rank, users, d_statistics.data());
+        for (Index i = 0; i < row_start(rank); ++i)
+            d_statistics[i] = conj(d_statistics[i]);
         std::fill(d_load.begin(), d_load.end(), d_noise);
         factorise(d_statistics.data(), d_load.data(), rank, d_lower.data(), [](Index) {});
         substitute<1>(d_lower.data(), 0, 0, rank, residual);
@@ -287,34 +378,14 @@ private:
         });
     }
 
-    void build_covariance()
-    {
-        constexpr int side = lane_count == 16 ? 3 : 2;
-        const Index users = d_group.users;
-        const Complexes* columns = d_columns.data();
-        in_blocks<side>(0, d_group.rank, [&]<int height>(Size<height>, Index i) {
-            in_blocks<side>(0, i + height, [&]<int width>(Size<width>, Index j) {
-                Complexes block[height][width] = {};
-                for (Index u = 0; u < users; ++u)
-#pragma GCC unroll 3
-                    for (int a = 0; a < height; ++a)
-#pragma GCC unroll 3
-                        for (int b = 0; b < width; ++b)
-                            block[a][b].add_product(columns[(i + a) * users + u],
-                                                    conj(columns[(j + b) * users + u]));
-                for (int a = 0; a < height; ++a)
-                    for (int b = 0; b < width && j + b <= i + a; ++b)
-                        d_statistics[row_start(i + a) + j + b] = block[a][b];
-            });
-        });
-    }
-
     const Group& d_group;
     const Pass& d_pass;
     const Index d_outputs, d_size, d_elements;
     std::vector<Complexes> d_lane_ramp, d_ramp, d_coefficient, d_filtered, d_statistics, d_lower,
         d_mean, d_residual, d_vectors, d_columns;
     std::vector<Floats> d_load;
+    std::vector<Index> d_first_echo, d_echo_path; // of each user, and each echo's first
+    std::vector<float> d_signatures;
     Floats d_noise{};
     const float *d_filter = nullptr, *d_coupling = nullptr, *d_next_beams = nullptr;
     const char* d_next_statistics = nullptr;

@@ -45,6 +45,28 @@ float deliver(Sample* values, const Sample* weights, Index count, Sample* out)
     return result;
 }
 
+// Referring the phase to the array's centre makes every path's signature real.
+std::vector<Sample> centring_of(Index antennas, Index grid, Index first_beam, Index beams)
+{
+    std::vector<Sample> centring(beams);
+    const double step = -pi * (antennas - 1) / grid;
+    std::complex<double> phasor = std::polar(1.0, step * first_beam);
+    for (Sample& value : centring) {
+        value = Sample(phasor);
+        phasor *= std::polar(1.0, step);
+    }
+    return centring;
+}
+
+// The window for both parts of each sample, with the transform's scale.
+std::vector<float> taps_of(const float* window, Index antennas)
+{
+    std::vector<float> taps(2 * antennas);
+    for (Index i = 0; i < 2 * antennas; ++i)
+        taps[i] = window[i / 2] / std::sqrt(float(antennas));
+    return taps;
+}
+
 } // namespace
 
 Index copy_samples(const Sample* from, Sample* to, float* level, Index count, Index antennas)
@@ -133,17 +155,8 @@ void transform_beams(const Sample* spectrum,
     Sample *rows = windowed + stride, *columns = rows + tile_width * stride;
     std::fill_n(windowed, grid, Sample{});
 
-    std::vector<float> taps(2 * antennas);
-    for (Index i = 0; i < 2 * antennas; ++i)
-        taps[i] = window[i / 2] / std::sqrt(float(antennas));
-    // Referring the phase to the array's centre makes every path's signature real.
-    std::vector<Sample> centring(out.beams);
-    const double step = -pi * (antennas - 1) / grid;
-    std::complex<double> phasor = std::polar(1.0, step * first_beam);
-    for (Sample& value : centring) {
-        value = Sample(phasor);
-        phasor *= std::polar(1.0, step);
-    }
+    const std::vector<float> taps = taps_of(window, antennas);
+    const std::vector<Sample> centring = centring_of(antennas, grid, first_beam, out.beams);
 
     for (Index tile = 0; tile < out.tiles; ++tile) {
         for (Index k = 0; k < tile_width; ++k, spectrum += antennas) {
@@ -168,6 +181,43 @@ void transform_beams(const Sample* spectrum,
         }
     }
     finish_streaming();
+}
+
+void add_beams(const Sample* spectrum,
+               const float* window,
+               Index antennas,
+               const TiledBeams& beams,
+               Index symbol,
+               Sample* out)
+{
+    thread_local Scratch scratch;
+    const Index grid = beams.beams, first_beam = -(grid / 2), stride = padded(grid);
+    const Fft fft(grid, FFTW_FORWARD);
+    Sample* heard = scratch.take((tile_width + 1) * stride + 8 * tile_width);
+    Sample *rows = heard + stride, *columns = rows + tile_width * stride;
+    const std::vector<float> taps = taps_of(window, antennas);
+    const std::vector<Sample> centring = centring_of(antennas, grid, first_beam, grid);
+
+    for (Index tile = 0; tile < beams.tiles; ++tile) {
+        for (Index first = 0; first < grid; first += 8) {
+            const Index count = std::min<Index>(8, grid - first);
+            for (Index i = 0; i < count; ++i) {
+                const Index row = (first + i - first_beam) % grid;
+                for (int lane = 0; lane < tile_width; lane += lane_count)
+                    store_interleaved(columns + i * tile_width + lane,
+                                      splat(std::conj(centring[row])) *
+                                          load_tile(beams.at(symbol, tile, row) + lane));
+            }
+            transpose(columns, tile_width, count, tile_width, rows + first, stride);
+        }
+        for (Index k = 0; k < tile_width; ++k, spectrum += antennas, out += antennas) {
+            fft(rows + k * stride, heard);
+            const float* given = reinterpret_cast<const float*>(spectrum);
+            const float* added = reinterpret_cast<const float*>(heard);
+            for (Index i = 0; i < 2 * antennas; ++i)
+                reinterpret_cast<float*>(out)[i] = given[i] + taps[i] * added[i];
+        }
+    }
 }
 
 } // namespace gr::bstr

@@ -103,9 +103,9 @@ def test_directional_noise_is_nulled_and_named(detector):
     assert others.tolist() == [scene.layout.codewords] * 15
     assert frame.findings["noise_sources"] == [{"cosine": pytest.approx(true.cosine, abs=0.011)}]
     sources, layout = frame.state.noise.sources, scene.layout
-    spacing = layout.antenna_delay * layout.carrier_hz
-    assert sources.place[0] / spacing == pytest.approx(true.cosine, abs=2e-4)
-    assert sources.power[0] / frame.state.noise.variance == pytest.approx(10**3.4, rel=0.2)
+    turns = layout.antenna_delay * layout.carrier_hz * true.cosine * np.arange(layout.antennas)
+    match = abs(np.exp(2j * np.pi * turns) @ sources.directions[0]) ** 2 / layout.antennas
+    assert match > 0.999 and sources.excess[0] == pytest.approx(10**3.4, rel=0.2)
 
 
 @pytest.mark.parametrize("independent", [False, True])

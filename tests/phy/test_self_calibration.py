@@ -113,8 +113,8 @@ def test_without_self_calibration_the_fallback_earns_its_place():
     frames = sent.receive(self_calibrate=False)
     assert sent.lost(frames) == 0 and [f.warnings for f in frames] == 2 * [[NOT_SPARSE]]
     assert abs(abs(frames[0].report.clock_ppm) - 20) < 2
-    sent = Link(FEW_USERS, **UNEVEN)
-    assert sent.lost(sent.receive(iterations=1, **UNGUARDED)) > 48
+    sent = Link(FEW_USERS.replace(antennas=256, users=24), **UNEVEN)  # more than rays can mend
+    assert sent.lost(sent.receive(iterations=1, **UNGUARDED)) > 192
 
 
 def test_free_signatures_serve_the_dense_detector_too():

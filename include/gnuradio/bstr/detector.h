@@ -15,7 +15,10 @@ struct Group {
     Index paths;  // ordered by user
     Index users;  // those solved for: the interferers, then the group's own
     Index own;
-    Index rank;   // 0 to solve among the users; else among this many whitened beams
+    // The users' Gram matrix comes from the paths' if rank is 0; otherwise from each user's column
+    // on this many whitened beams, where neighbouring paths of one slope cost as one.
+    Index rank;
+    bool among_beams; // to solve among those beams, and not among the users
     Index band_tiles;
     const std::int32_t* row;        // (rows)
     const std::int32_t* user;       // (users)

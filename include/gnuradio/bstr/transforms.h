@@ -30,4 +30,13 @@ void transform_beams(const Sample* spectrum,
                      const TiledBeams& out,
                      Index symbol);
 
+// The adjoint, on a whole cycle of beams centred on broadside, added to one symbol's spectrum:
+// out = spectrum + window x V beams.
+void add_beams(const Sample* spectrum,
+               const float* window,
+               Index antennas,
+               const TiledBeams& beams,
+               Index symbol,
+               Sample* out);
+
 } // namespace gr::bstr

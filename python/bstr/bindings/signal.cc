@@ -2,6 +2,7 @@
 #include <gnuradio/bstr/demapper.h>
 #include <gnuradio/bstr/detector.h>
 #include <gnuradio/bstr/paths.h>
+#include <gnuradio/bstr/rays.h>
 #include <gnuradio/bstr/transforms.h>
 
 #include "arrays.h"
@@ -78,6 +79,24 @@ void to_beams(const Array& spectrum,
             source + symbol[t] * width * antennas, taps, antennas, grid, first_beam, target, t);
 }
 
+void from_beams(const Array& spectrum,
+                const Array& symbols,
+                const Array& window,
+                const Array& beams,
+                const Array& result)
+{
+    const TiledBeams source = tiled(beams);
+    const Index antennas = window.size(), size = source.subcarriers() * antennas;
+    require(source.beams >= antennas, "grid");
+    const Sample* given = in<Sample>(spectrum, { spectrum.shape(0), source.subcarriers(), antennas });
+    const int32_t* symbol = indices(symbols, { source.symbols }, spectrum.shape(0));
+    const float* taps = in<float>(window, { antennas });
+    Sample* target = out<Sample>(result, { source.symbols, source.subcarriers(), antennas });
+    const Unlocked unlocked;
+    for (Index t = 0; t < source.symbols; ++t)
+        add_beams(given + symbol[t] * size, taps, antennas, source, t, target + t * size);
+}
+
 // Demaps into `extrinsic` if it is given, and otherwise maps `prior` into `beliefs`.
 void soft_symbols(const Array& rotations,
                   int bits,
@@ -117,6 +136,8 @@ Group group_of(const py::handle& source, const TiledBeams& beams, Index all_user
     group.users = part("users").size();
     group.own = part("own_noise").shape(0);
     group.rank = source.attr("rank").cast<Index>();
+    group.among_beams = source.attr("among_beams").cast<bool>();
+    require(group.rank || !group.among_beams, "rank");
     group.band_tiles = source.attr("band_tiles").cast<Index>();
     require(group.own <= group.users && group.rank >= 0 && group.band_tiles > 0, "sizes");
     const Index bands = (beams.tiles + group.band_tiles - 1) / group.band_tiles;
@@ -158,7 +179,7 @@ void detect(const py::list& groups,
         if (const py::object store = source.attr("statistics"); !store.is_none()) {
             own_pass.statistics = out<float>(store, { elements, statistics_size(group) });
             own_pass.statistics_ready = source.attr("statistics_ready").cast<bool>();
-            require(std::uintptr_t(own_pass.statistics) % 64 == 0 && !group.rank, "statistics");
+            require(std::uintptr_t(own_pass.statistics) % 64 == 0 && !group.among_beams, "statistics");
         }
     }
     const Unlocked unlocked;
@@ -168,7 +189,7 @@ void detect(const py::list& groups,
             detect_group(group, own_pass, tile, std::min(tile + 4, end_tile));
 }
 
-// `source` is a phy.estimation.path_fit.PathFit.
+// `source` is a phy.estimation.path_fit.PathFit, or the like.
 struct Fit {
     PathModel model{};
     Index users, count;
@@ -245,6 +266,15 @@ void correlate(const py::object& source, const Array& chosen, const Array& resul
         correlate_path(fit.model, fit.user[*p], fit.position[*p], fit.phase[*p], target);
 }
 
+template <auto kernel>
+void with_rays(const py::object& source)
+{
+    const Fit fit(source);
+    require(fit.model.taps == ray_taps, "taps");
+    const Unlocked unlocked;
+    kernel(fit.model, Rays{ fit.count, fit.user, fit.position, fit.phase, fit.gain });
+}
+
 void search(const py::object& source,
             const Array& pairs,
             const Array& symbols,
@@ -283,6 +313,9 @@ void bind_kernels(py::module_& module)
     module.def("copy_samples", &copy);
     module.def("demodulate", &demodulate);
     module.def("transform_beams", &to_beams);
+    module.def("add_beams", &from_beams);
+    module.def("spread_rays", &with_rays<spread_rays>);
+    module.def("gather_rays", &with_rays<gather_rays>);
     module.def("soft_symbols", &soft_symbols);
     module.def("detect", &detect);
     module.def("subtract_paths", &subtract);

@@ -172,4 +172,4 @@ class Attempt:
 
 def _starting(estimate: Estimate, paths: PathChannel) -> Estimate:
     """``estimate`` as a starting point that has these paths."""
-    return dataclasses.replace(estimate, channel=paths, explained=0.0)
+    return dataclasses.replace(estimate, channel=paths, paths=paths, explained=0.0)

@@ -181,7 +181,7 @@ def estimate_free_channel(layout: Layout, received: Received) -> Estimate:
         channel, symbol_delay=fit.drift * layout.numerology.symbol_times, error=error
     )
     explained = float(1 - residual.mean() / (total + 1e-30))
-    return Estimate(channel, noise, fit.drift, explained, np.zeros(0), np.zeros(0))
+    return Estimate(channel, noise, fit.drift, explained, np.zeros(0), np.zeros(0), channel)
 
 
 def _as_real(user: Any, delay: Any, gain: Any, signature: Any) -> FreeChannel:

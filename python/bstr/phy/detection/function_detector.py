@@ -22,6 +22,7 @@ class FunctionDetector:
     ) -> None:
         self._name, self._layout = profile.receiver.detector, layout_of(profile)
         self._spectrum, self._symbols, self._channel = spectrum, symbols, channel
+        self._sources = noise.sources
         self._noise = noise.on_beams([np.linspace(0, 1, 4096)], spectrum.shape[1])[0]
 
     def detect(self, prior: Moments | None, out: Moments, wanted: NDArray[np.bool_]) -> None:
@@ -35,6 +36,9 @@ class FunctionDetector:
                 mean = real + 1j * imaginary
             channel = self._channel.matrices(self._layout, frequency)
             received = self._spectrum[self._symbols, k].astype(complex)
+            if self._sources:
+                received = self._sources.whitened(received)
+                channel = self._sources.whitened(channel.swapaxes(1, 2)).swapaxes(1, 2)
             result = function(received, channel, float(self._noise[k]), mean, variance)
             if len(result) != 2 or any(np.shape(part) != shape for part in result):
                 raise InputError(

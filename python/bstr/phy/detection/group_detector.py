@@ -53,7 +53,7 @@ class GroupDetector:
         """Stores each element's Gram matrices at the next pass, so that later ones skip set-up."""
         if self._kind.on_grid:
             return
-        groups = [group for group in self.plan.groups if not group.rank]
+        groups = [group for group in self.plan.groups if not group.among_beams]
         ends = np.cumsum([len(g.users) * (len(g.users) + 3) * self._elements for g in groups])
         if groups:
             memory = buffers.empty((int(ends[-1]),), np.float32)

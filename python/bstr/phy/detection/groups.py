@@ -16,7 +16,8 @@ from ..waveform.layout import Layout
 Indices = NDArray[np.intp]
 Signatures = Callable[[Any, Any, Any], NDArray[Any]]  # of frequencies, paths and rows
 
-_ENOUGH_SINR = 8.0  # for each point of the constellation; no lower noise is worth working for
+_ENOUGH_SINR = 4.0  # for each point of the constellation; no lower noise is worth working for
+_STRAY = 0.3  # of a path's power in a group's beams, as if it were white noise there
 _SQUINT_ERROR = 0.004  # of a beamwidth, within one band: -43 dB at worst
 
 
@@ -25,14 +26,14 @@ class Effort(NamedTuple):
 
     reach: float  # beamwidths either side of a path
     faint_path: float  # of its user's power: not worth beams of its own
-    ignored_leakage: float  # of the noise, for each of a group's beams
+    ignored_leakage: float  # of the noise, at each user's output
     group_cost: int  # in beams; a high one favours full groups, a negative one lone users
     group_sizes: int  # times the profile's
 
 
 QUICK = Effort(1.5, 0.02, 0.02, 12, 1)
 # For the users who did not decode at once: most of them collide with a neighbour.
-THOROUGH = Effort(2.5, 0.002, 0.002, -1, 2)
+THOROUGH = Effort(2.5, 0.002, 0.004, -1, 2)
 
 
 @dataclass(eq=False)
@@ -50,6 +51,7 @@ class Group:
     noise: NDArray[np.float32]
     own_noise: NDArray[np.float32]
     rank: int
+    among_beams: bool
     band_tiles: int
     statistics: NDArray[np.float32] | None = None
     statistics_ready: bool = False
@@ -76,7 +78,12 @@ class Plan:
 
 
 def beam_sets_of(
-    layout: Layout, basis: BeamBasis, channel: PathChannel, subcarriers: int, on_grid: bool, effort: Effort
+    layout: Layout,
+    basis: BeamBasis,
+    channel: PathChannel,
+    subcarriers: int,
+    on_grid: bool,
+    effort: Effort,
 ) -> dict[int, Indices]:
     """Each user's rows: those near one of its paths, anywhere in the band.
 
@@ -96,9 +103,11 @@ def beam_sets_of(
     return {user: rows for user, rows in enumerate(sets) if len(rows)}
 
 
-def group_by_direction(beam_sets: dict[int, Indices], cosine: Any, most: int, group_cost: int) -> list[list[int]]:
+def group_by_direction(
+    beam_sets: dict[int, Indices], direction: Any, most: int, group_cost: int
+) -> list[list[int]]:
     """Cuts the users, in order of direction, where that leaves the fewest beams to process."""
-    order = sorted(beam_sets, key=lambda user: cosine[user])
+    order = sorted(beam_sets, key=lambda user: direction[user])
     masks = [sum(1 << row for row in beam_sets[user].tolist()) for user in order]
     best: list[tuple[int, int]] = [(0, 0)]
     for end in range(1, len(order) + 1):
@@ -147,23 +156,33 @@ class GroupBuilder:
         return self.signatures(0.0, slice(None), np.arange(self._basis.count))
 
     def significant_paths(
-        self, own: Sequence[int], rows: Indices, whitening: NDArray[Any], noise: float, effort: Effort
-    ) -> tuple[Indices, float]:
-        """The paths that matter on these rows, and the power there of all the others."""
+        self,
+        own: Sequence[int],
+        rows: Indices,
+        whitening: NDArray[Any],
+        noise: float,
+        effort: Effort,
+    ) -> tuple[Indices, NDArray[Any]]:
+        """The paths that matter on these rows, and the noise that the others add to each user."""
         channel = self._channel
         whitened = self._centre_signatures[:, rows] @ whitening.astype(np.float32)
-        leakage = channel.power * np.einsum("pb,pb->p", whitened, whitened)
-        enough = _ENOUGH_SINR * 2**self._layout.bits_per_symbol
-        floor = max(noise, self._user_power[own].min() / enough)
-        allowed = effort.ignored_leakage * len(rows) * floor
-        # A neighbour's leakage falls at the group's edge, but a member's own falls on itself.
+        energy = np.einsum("pb,pb->p", whitened, whitened)
         mine = channel.user == np.array(own)[:, None]
-        harm = np.where(mine.any(axis=0), 8 * leakage, leakage)
-        order = np.argsort(harm)
-        kept = np.ones(len(order), bool)
-        kept[order] = np.cumsum(harm[order]) > allowed
-        kept[np.where(mine, leakage, -1).argmax(axis=1)] = True
-        return np.flatnonzero(kept), float(leakage[~kept].sum())
+        # A user's matched filter, on average over the fading, gives each dimension this weight.
+        share = mine * channel.power / (mine @ (channel.power * energy) + 1e-30)[:, None]
+        ours, near = np.flatnonzero(mine.any(axis=0)), np.flatnonzero(energy)
+        overlap = (whitened[near] @ whitened[ours].T) ** 2 @ share[:, ours].T.astype(np.float32)
+        # Nulling its neighbours turns the filter some way towards every other dimension.
+        harm = channel.power[near, None] * (overlap + _STRAY * energy[near, None] / len(rows))
+        enough = _ENOUGH_SINR * 2**self._layout.bits_per_symbol
+        floor = np.maximum(noise, self._user_power[own] / enough)
+        order = np.argsort((harm / floor).max(axis=1))
+        kept = np.zeros(len(energy), bool)
+        kept[near[order]] = (np.cumsum(harm[order], axis=0) > effort.ignored_leakage * floor).any(
+            axis=1
+        )
+        kept[np.where(mine, channel.power * energy, -1).argmax(axis=1)] = True
+        return np.flatnonzero(kept), harm[~kept[near]].sum(axis=0)
 
     def build(
         self,
@@ -172,7 +191,7 @@ class GroupBuilder:
         paths: Indices,
         whitening: NDArray[Any] | None,
         noise: NDArray[np.float32],
-        ignored: float = 0.0,
+        ignored: NDArray[Any] | float = 0.0,
         among_beams: bool = False,
         precision: type = np.float32,
     ) -> Group:
@@ -186,13 +205,19 @@ class GroupBuilder:
         users = owner[first_path[:-1]]
         whitened = self.signatures(self.band_frequencies, paths, rows)
         whitened = whitened.astype(precision, copy=False)
-        matched = whitened.swapaxes(1, 2)
+        rank = len(rows) if whitening is None else whitening.shape[-1]
+        echoes = 1 + np.count_nonzero(np.diff(channel.delay[paths]))
+        # Multiplications for an element's Gram matrix, by way of columns and by way of paths.
+        by_columns = rank * (4 * echoes + 2 * len(users) ** 2 + 2 * len(rows))
+        by_paths = len(paths) * (len(paths) + 2 * len(users) + 2 * len(rows))
+        columns = among_beams or (echoes < len(paths) and by_columns < by_paths)
+        matched = np.eye(rank, dtype=precision) if columns else whitened.swapaxes(1, 2)
         if whitening is not None:
             whitening = whitening.astype(precision)
             whitened = whitened @ whitening
-            matched = whitening if among_beams else whitening @ whitened.swapaxes(1, 2)
-        # Ignored leakage is spread over the group's beams, of which a user fills only a part.
-        own_noise = np.full((len(own), len(self._gain)), ignored / len(rows), np.float32)
+            matched = whitening if columns else whitening @ whitened.swapaxes(1, 2)
+        own_noise = np.zeros((len(own), len(self._gain)), np.float32)
+        own_noise += np.broadcast_to(ignored, len(own))[np.argsort(own), None]
         if channel.error is not None:
             own_noise += channel.error[users[-len(own) :]]
         return Group(
@@ -209,10 +234,11 @@ class GroupBuilder:
                 np.broadcast_to(matched, (len(whitened), *matched.shape[-2:]))
             ),
             # Given one array twice, NumPy computes half the product and mirrors it slowly.
-            coupling=whitened if among_beams else whitened @ whitened.copy().swapaxes(1, 2),
+            coupling=whitened if columns else whitened @ whitened.copy().swapaxes(1, 2),
             noise=noise,
             own_noise=own_noise,
-            rank=whitened.shape[2] if among_beams else 0,
+            rank=rank if columns else 0,
+            among_beams=among_beams,
             band_tiles=self.band_tiles,
         )
 

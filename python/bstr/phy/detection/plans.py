@@ -91,8 +91,7 @@ def make_plan(
         beam_sets = {user: rows for user, rows in beam_sets.items() if retry[user]}
     if not beam_sets:
         return Plan([], {})
-    nulls = Nulls(layout, channel, noise)
-    channel, noise = nulls.channel, nulls.noise
+    nulls = Nulls(basis, noise)
     signatures: Signatures | None = None
     if kind.windowed:
         form = GridSignatures if kind.on_grid else _thresholded
@@ -104,7 +103,7 @@ def make_plan(
         rows = np.arange(basis.count)
         subspace = _slepian_subspace(basis, beam_sets) if kind.slepian else None
         level = builder.noise_levels(noise, [rows])[0]
-        subspace = nulls.apply(subspace, basis, rows, level, builder.band_frequencies)
+        subspace = nulls.apply(subspace, rows, level)
         everyone = np.unique(channel.user).tolist()
         return Plan([builder.build(everyone, rows, every_path, subspace, level)], beam_sets)
 
@@ -113,16 +112,19 @@ def make_plan(
     loading = 0.0 if kind.as_printed else receiver.loading
     groups = []
     for own, rows, level in zip(members, row_sets, builder.noise_levels(noise, row_sets)):
-        whitening, paths, ignored = whitening_of(basis, rows, loading), every_path, 0.0
+        whitening, paths = whitening_of(basis, rows, loading), every_path
+        ignored = np.zeros(len(own))
         if kind.adaptive:
-            paths, ignored = builder.significant_paths(own, rows, whitening, float(level.min()), effort)
+            paths, ignored = builder.significant_paths(
+                own, rows, whitening, float(level.min()), effort
+            )
         elif kind.on_grid:
             mine = set(rows.tolist())
             overlapping = [user for user, beams in beam_sets.items() if not mine.isdisjoint(beams)]
             paths = np.flatnonzero(np.isin(channel.user, overlapping))
         precision = np.float64 if kind.as_printed else np.float32
         among_beams = not kind.windowed
-        nulling = nulls.apply(whitening, basis, rows, level, builder.band_frequencies)
+        nulling = nulls.apply(whitening, rows, level)
         groups.append(
             builder.build(own, rows, paths, nulling, level, ignored, among_beams, precision)
         )
@@ -138,7 +140,9 @@ def _members(
         heard = ([user for user in group if user in beam_sets] for group in receiver.groups)
         return [group for group in heard if group]
     most = 1 if alone else receiver.group_size * effort.group_sizes
-    return group_by_direction(beam_sets, channel.main_cosine(profile.waveform.users), most, effort.group_cost)
+    layout = layout_of(profile)
+    turns = channel.main_cosine(layout.users) * layout.antenna_delay * layout.carrier_hz
+    return group_by_direction(beam_sets, (turns + 0.5) % 1, most, effort.group_cost)
 
 
 def _slepian_subspace(basis: BeamBasis, beam_sets: dict[int, Indices]) -> NDArray[np.float64]:

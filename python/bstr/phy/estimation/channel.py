@@ -42,6 +42,10 @@ class PathChannel:
         cosine[self.user[order]] = self.cosine[order]
         return cosine
 
+    def take(self, paths: Any) -> "PathChannel":
+        rows = self.user[paths], self.cosine[paths], self.delay[paths], self.gain[paths]
+        return PathChannel(*rows, self.symbol_delay, self.error)
+
     def at_symbols(self, symbols: Any) -> "PathChannel":
         return PathChannel(
             self.user,

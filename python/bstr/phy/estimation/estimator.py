@@ -6,17 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics import phasor
 from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
 from . import clock, fading
 from .channel import PathChannel
 from .noise import Noise
 from .path_fit import PathFit
-from .path_search import find_paths, sweep_rows, unexplained_rows
+from .pilot_fit import PilotFit
 from .received import Received
 
-_MOST_ROUNDS = 10
 _SILENT = 0.25  # a user whose power is below this share of the noise is not on the air
 _ERROR_THAT_MATTERS = 0.05  # of the noise: 0.2 dB
 
@@ -29,67 +27,8 @@ class Estimate:
     explained: float  # the share of the pilots' power that the paths account for
     beam_cosines: NDArray[Any]
     beam_power: NDArray[Any]
-
-
-def _least_power(fit: PathFit, level: NDArray[Any]) -> NDArray[Any]:
-    """For each row, the power below which a path is not worth modelling."""
-    user_power = np.bincount(fit.user, fit.power)
-    real = user_power[user_power > max(3 * level.min(), 1e-3 * user_power.max(initial=0))]
-    weakest, strongest = (real.min(), real.max()) if len(real) else (0, 0)
-    floor = max(5e-4 * weakest, 1e-5 * strongest, 1e-30)
-    return np.asarray(np.maximum(max(0.02, 7 * fit.gain_noise) * level, floor))
-
-
-class _PilotFit:
-    """The fit of one frame's pilots, under one guess of the clock's drift."""
-
-    def __init__(self, received: Received, drift: float) -> None:
-        layout, usable, self.which = received.layout, received.usable_pilots, received.pilot_symbols
-        symbols = pilots(layout)
-        if len(usable) < symbols.shape[1]:
-            symbols = symbols[:, usable]
-        self.symbol_delay = clock.symbol_delays(layout, drift)
-        if self.symbol_delay is not None:
-            symbols = symbols * phasor(-np.outer(self.symbol_delay[self.which], layout.frequencies))
-        self.fit = PathFit(layout, received.spectrum, self.which, np.ascontiguousarray(symbols))
-        self._measure()
-        self.received = self.level
-
-    def _measure(self) -> None:
-        self.power = self.fit.residual_power()
-        self.level = self.power.mean(axis=1).astype(float)
-
-    @property
-    def explained(self) -> float:
-        return float(1 - self.level.sum() / (self.received.sum() + 1e-30))
-
-    def _refine(self, users: Any = None) -> None:
-        self.fit.refine(_least_power(self.fit, self.level)[self.fit.row], users=users)
-
-    def follow(self, user: Any, cosine: Any, delay: Any) -> None:
-        self.fit.add(user, cosine, delay)
-        self.fit.refine(move=False)
-        self.fit.refine()
-        self._measure()
-
-    def complete(self, frame_index: int) -> None:
-        """Adds paths until the residual holds no more."""
-        fit = self.fit
-        near, sweep, searching = np.unique(fit.user), sweep_rows(fit, frame_index), True
-        for _ in range(_MOST_ROUNDS):
-            least, before = _least_power(fit, self.level), self.level
-            rows = np.union1d(sweep, unexplained_rows(fit, before, least) if searching else [])
-            user, cosine, delay = find_paths(fit, before, least, rows.astype(int), near)
-            fit.add(user, cosine, delay)
-            near, sweep = np.unique(user), sweep[:0]
-            # A new path takes its power off everyone who shares its beams, so all go again.
-            self._refine(users=near)
-            self._refine()
-            self._measure()
-            gained = np.max(before / (self.level + 1e-4 * before.mean() + 1e-30))
-            if gained < 1.3:
-                break
-            searching = gained > 1.6
+    paths: PathChannel  # the channel without its fans of rays: where the next frame starts
+    reach: int = 0  # of the next frame's fans; 0 for plane wavefronts
 
 
 def estimate_channel(
@@ -99,17 +38,17 @@ def estimate_channel(
 
     ``previous`` gives paths to start from, whose delays have since grown by ``delay_shift``.
     """
-    layout, frame_index, lost = received.layout, received.index, received.lost
-    drift = previous.drift if previous else 0.0
-    pilot = _PilotFit(received, drift)
+    layout, frame_index = received.layout, received.index
+    drift, reach = (previous.drift, previous.reach) if previous else (0.0, 0)
+    pilot = PilotFit(received, drift, reach)
     tracked = False
     if previous:
-        known, expected = previous.channel, previous.channel.delay + delay_shift
+        known, expected = previous.paths, previous.paths.delay + delay_shift
         pilot.follow(known.user, known.cosine, expected)
-        tracked = pilot.explained >= 0.5 * previous.explained
+        tracked = pilot.explained >= (0.1 if reach else 0.5) * previous.explained
         if not tracked:  # samples went missing unannounced
-            pilot = _PilotFit(received, drift)
-    pilot.complete(frame_index)
+            pilot = PilotFit(received, drift)
+    pilot.complete()
     # While paths are tracked, their movement between frames shows any slow change of the clock.
     for _ in range(0 if tracked and frame_index % 4 else 4):
         told = 0.0 if pilot.symbol_delay is None else drift
@@ -117,35 +56,41 @@ def estimate_channel(
         if clock.symbol_delays(layout, error) is None or abs(told + error) > clock.MOST_DRIFT:
             break
         drift, tracked, fit = told + error, False, pilot.fit
-        pilot = _PilotFit(received, drift)
+        pilot = PilotFit(received, drift)
         if abs(error) < abs(told):  # otherwise the paths are split to mimic it; start afresh
             pilot.follow(fit.user, fit.cosine, fit.delay)
-        pilot.complete(frame_index)
+        pilot.complete()
     if tracked:
         drift += 0.3 * clock.drift_between_frames(pilot.fit, known.user, expected)
 
-    fit = pilot.fit
-    noise = Noise.of_residual(pilot.power, len(pilot.which), layout.antennas)
+    return _carried_over_the_frame(received, pilot, drift)
+
+
+def _carried_over_the_frame(received: Received, pilot: PilotFit, drift: float) -> Estimate:
+    layout, fit, rays, explained = received.layout, pilot.fit, pilot.rays, pilot.explained
     local = np.bincount(fit.user, pilot.level[fit.row], layout.users)
-    gain_noise = np.repeat(fit.gain_noise * local[:, None], len(pilot.which), axis=1)
-    gain, error_power = fading.interpolate(
-        layout.numerology, fit.user, fit.gain, pilot.which, gain_noise
+    gain_noise = fit.gain_noise * local
+    if pilot.fans:
+        paths = np.maximum(np.bincount(fit.user, minlength=layout.users), 1)
+        gain_noise = local / paths * np.maximum(pilot.fans.unknowns, paths) / layout.subcarriers
+    noise = pilot.noise()
+    gain_noise = np.repeat(gain_noise[:, None], len(pilot.which), axis=1)
+    gain, error = fading.interpolate(
+        layout.numerology, rays.user, rays.gain, pilot.which, gain_noise
     )
-    user_power = np.bincount(fit.user, fit.power, layout.users)
-    heard = user_power > max(_SILENT * noise.variance, 1e-5 * user_power.max())
-    kept = heard[fit.user]
-    channel = PathChannel(
-        fit.user[kept].astype(int),
-        fit.cosine[kept],
-        fit.delay[kept],
-        gain[kept],
-        pilot.symbol_delay,
-        error_power + _self_interference(user_power, lost),
-    )
+    user_power = np.bincount(rays.user, np.mean(np.abs(rays.gain) ** 2, axis=1), layout.users)
+    heard = (user_power > max(_SILENT * noise.variance, 1e-6 * user_power.max()))[rays.user]
+    place = rays.position / fit.beams_a_cosine, rays.phase / (2 * np.pi * fit.edge_hz)
+    error += _self_interference(user_power, received.lost)
+    whole = PathChannel(rays.user.astype(int), *place, gain, pilot.symbol_delay, error)
+    channel = paths = whole.take(np.flatnonzero(heard[: len(fit.user)] & pilot.lasting))
+    if pilot.fans:  # the detector takes neighbours of one delay as one
+        order = np.lexsort((rays.phase, rays.user))
+        channel = whole.take(order[heard[order]])
     cosines = (np.arange(fit.basis.count) + fit.basis.first) / fit.beams_a_cosine
-    visible = np.abs(cosines) <= 1
-    power = pilot.received[visible] / noise.variance
-    return Estimate(channel, noise, drift, pilot.explained, cosines[visible], power)
+    visible, reach = np.abs(cosines) <= 1, pilot.fans.next_reach() if pilot.fans else 0
+    beams = cosines[visible], pilot.total[visible] / noise.variance
+    return Estimate(channel, noise, drift, explained, *beams, paths, reach)
 
 
 def _self_interference(user_power: NDArray[Any], lost: NDArray[Any]) -> NDArray[Any]:

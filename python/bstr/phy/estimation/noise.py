@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .noise_sources import NoiseSources, find_noise_sources
-from .path_fit import fitting_basis
+from .noise_sources import NoiseSources
 
 _BEAMS_A_ZONE = 4
 
@@ -21,29 +20,18 @@ class Noise:
     # (zones, subcarriers), over one cycle of beams centred on broadside; None if white.
     zone_power: NDArray[np.float32] | None = None
     zone_samples: float = 1.0  # independent samples behind each entry
-    sources: NoiseSources | None = None  # wide-band noise from single directions
+    sources: NoiseSources | None = None  # on top of those levels
 
     @staticmethod
-    def of_residual(power: NDArray[np.float32], symbols: int, antennas: int) -> "Noise":
-        """From the (beams, subcarriers) power that the users' pilots leave unexplained."""
+    def of_residual(
+        power: NDArray[np.float32], symbols: int, antennas: int, sources: NoiseSources | None = None
+    ) -> "Noise":
+        """From the (beams, subcarriers) power that the pilots leave, whitened by ``sources``."""
         zones = max(1, len(power) // _BEAMS_A_ZONE)
         zone_power = _by_zone(power, zones)
-        sources = None
-        if len(power) == 2 * antennas:  # the estimator's own beams
-            sources = find_noise_sources(power, fitting_basis(antennas)[0].taps)
-        rest = (
-            zone_power if sources is None else zone_power / _by_zone(sources.lift[:, None], zones)
-        )
-        typical = np.median(rest[:, ::8].mean(axis=0))
-        variance = min(float(typical), float(np.median(rest.mean(axis=1))))
+        typical = np.median(zone_power[:, ::8].mean(axis=0))
+        variance = min(float(typical), float(np.median(zone_power.mean(axis=1))))
         return Noise(max(variance, 1e-20), zone_power, 0.6 * symbols * antennas / zones, sources)
-
-    def beside_sources(self) -> "Noise":
-        """What is left for a detector that nulls the sources."""
-        if self.sources is None or self.zone_power is None:
-            return self
-        lift = _by_zone(self.sources.lift[:, None], len(self.zone_power)).astype(np.float32)
-        return Noise(self.variance, self.zone_power / lift, self.zone_samples)
 
     def on_beams(self, places: Sequence[NDArray[Any]], subcarriers: int) -> NDArray[np.float32]:
         """(len(places), subcarriers), for sets of beams given as fractions of the cycle."""

@@ -1,4 +1,8 @@
-"""Finds wide-band noise from single directions in the pilots' residual."""
+"""The directions in which whatever is not modelled stands above the noise floor.
+
+That may be a source of wide-band noise, or what is left of a strong user. No plane wave is
+assumed: the directions are the eigenvectors of a measured covariance.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,47 +10,66 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_MOST_SOURCES = 12
-_STANDS_OUT = 3.0  # times the floor, in its own beam
-_MODEL_ERROR = 0.03  # of a source's peak: what taking it off may leave beside it
-_BLOCKS, _CENTRAL = 12, 768  # across more subcarriers, a source's beam moves too far
-_FINE = 128  # positions a beam
+from ..numerics import power_of
+
+_STANDS_OUT = 4.0  # times the floor, in a beam; weaker, it is only discounted
+_SURROUNDINGS = 49  # beams; a lobe as wide as this is the floor, for those who lie in it
+_ABOVE_CHANCE = 2.0  # times the largest eigenvalue that white noise would give
+_SNAPSHOTS = 2048  # a null measured on N leaks 1 / N of the noise
+_BLOCKS = 12  # parts of the band; their median leaves out what fills only a few
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseSources:
-    place: NDArray[np.float64]  # in fractions of the cycle of beams, from broadside
-    power: NDArray[np.float64]  # summed over the array
-    lift: NDArray[np.float64]  # (beams,): the power with them over the power without
+    """The covariance over the antennas, for a floor of 1, is I + sum of excess x d d^H."""
+
+    directions: NDArray[np.complex64]  # (sources, antennas), orthonormal
+    excess: NDArray[np.float64]
+
+    @property
+    def factors(self) -> NDArray[np.complex64]:
+        return np.asarray(self.directions * np.sqrt(self.excess)[:, None], np.complex64)
+
+    def whitened(self, values: NDArray[Any]) -> NDArray[Any]:
+        """(..., antennas) times the covariance's inverse square root."""
+        shrink = (1 - 1 / np.sqrt(1 + self.excess)).astype(np.float32)
+        rows = values.reshape(-1, values.shape[-1])
+        taken = (rows @ self.directions.conj().T * shrink) @ self.directions
+        return np.subtract(rows, taken, out=taken).reshape(values.shape)
 
 
-def find_noise_sources(power: NDArray[np.float32], taps: NDArray[Any]) -> NoiseSources | None:
-    """From (beams, subcarriers) power through ``taps``, on a cycle of two beams an antenna."""
-    count, antennas = len(power), len(taps)
-    first = max(0, power.shape[1] - _CENTRAL) // 2
-    central = power[:, first : first + _CENTRAL]
-    blocks = central[:, : central.shape[1] // _BLOCKS * _BLOCKS].reshape(count, _BLOCKS, -1)
-    # The median leaves out what covers only part of the band.
-    profile = np.median(np.einsum("bjk->bj", blocks), axis=1).astype(float) / blocks.shape[2]
-    floor = max(float(np.sort(profile)[count // 4]), 1e-20)
-    if profile.max() < (1 + _STANDS_OUT) * floor:
-        return None
-    # Power by direction is a trigonometric polynomial, so its peaks interpolate exactly.
-    lags = np.fft.rfft(np.fft.ifftshift(profile - floor))[:antennas] / count
-    overlap = np.correlate(taps, taps, "full")[antennas - 1 :] / np.sum(taps**2) / antennas
-    peak_gain, size = 2 * overlap.sum() - overlap[0], _FINE * count
-    taken, places, powers = np.zeros(antennas, complex), [], []
-    for _ in range(_MOST_SOURCES):
-        left, modelled = (np.fft.irfft(part, size) * size for part in (lags - taken, taken))
-        nearby = np.max([np.roll(modelled, step * _FINE) for step in range(-4, 5)], axis=0)
-        excess = np.where(left > _STANDS_OUT * floor + _MODEL_ERROR * nearby, left, 0)
-        best = int(np.argmax(excess))
-        if not excess[best]:
-            break
-        places.append((best / size + 0.5) % 1 - 0.5)
-        powers.append(left[best] / peak_gain)
-        taken += powers[-1] * overlap * np.exp(-2j * np.pi * places[-1] * np.arange(antennas))
-    if not places:
-        return None
-    modelled = np.fft.fftshift(np.fft.irfft(taken, count)) * count
-    return NoiseSources(np.array(places), np.array(powers), np.clip(1 + modelled / floor, 1, None))
+def strongest_peak(power: NDArray[np.float32]) -> float:
+    """Of (beams, subcarriers): the highest wide-band power that stands out, or 0. This is cheap."""
+    width = power.shape[1] // _BLOCKS
+    blocks = power[:, : width * _BLOCKS].reshape(len(power), _BLOCKS, width)
+    profile = np.median(np.einsum("bjk->bj", blocks), axis=1).astype(float) / width
+    floor = float(np.sort(profile)[len(profile) // 4])
+    rows = np.flatnonzero(profile > _STANDS_OUT * floor)
+    if len(profile) > _SURROUNDINGS:
+        near = (rows[:, None] + np.arange(_SURROUNDINGS) - _SURROUNDINGS // 2) % len(profile)
+        around = np.minimum(np.median(profile[near], axis=1), _STANDS_OUT * floor)
+        rows = rows[profile[rows] > _STANDS_OUT * around]
+    return float(profile[rows].max(initial=0))
+
+
+def find_noise_sources(unmodelled: NDArray[np.complex64]) -> NoiseSources | None:
+    """From (symbols, subcarriers, antennas)."""
+    symbols, subcarriers, antennas = unmodelled.shape
+    some = unmodelled[:, :: max(1, symbols * subcarriers // _SNAPSHOTS)].swapaxes(0, 1)
+    rows = some.reshape(-1, antennas)
+    # A carrier's snapshots are held down, or its direction would swamp the others.
+    power = np.einsum("na,na->n", rows.view(np.float32), rows.view(np.float32))
+    usual = np.median(power) + np.float32(1e-30)
+    rows = rows / np.sqrt(np.maximum(usual, power / 8))[:, None]
+    wide = rows.astype(complex) if antennas <= 64 else rows  # for a source 60 dB above the floor
+    values, vectors = np.linalg.eigh(wide.T @ wide.conj() / len(rows))
+    values, count = values[::-1].astype(float), min(antennas // 2, len(rows) // 4)
+    chance = _ABOVE_CHANCE * (1 + np.sqrt(antennas / len(rows))) ** 2
+    for _ in range(3):
+        floor = max(values[count:].mean(), 1e-7 * values[0], 1e-30)
+        count = int(np.count_nonzero(values[:count] > chance * floor))
+    directions = np.ascontiguousarray(vectors[:, ::-1][:, :count].T, np.complex64)
+    parts = np.array_split(power_of(rows @ directions.conj().T), min(_BLOCKS, len(rows) // 4 + 1))
+    typical = np.median([part.mean(axis=0) for part in parts], axis=0) / floor
+    kept = typical > chance
+    return NoiseSources(directions[kept], typical[kept] - 1) if kept.any() else None

@@ -1,5 +1,6 @@
 """Paths fitted to known symbols, and the residual that they leave. See paths.h for the model."""
 
+import copy
 import functools
 from typing import Any
 
@@ -10,6 +11,9 @@ from ... import kernels
 from ..threads import in_parts
 from ..transforms.beams import BeamBasis, beam_basis
 from ..waveform.layout import Layout
+
+_MOST_CYCLES = 1.4  # of beams from broadside, as far as the kernels follow a grating lobe
+_CLEARLY_BETTER = 1.02
 
 
 @functools.lru_cache(maxsize=4)
@@ -41,7 +45,7 @@ class PathFit:
         self.edge_hz = layout.subcarriers * layout.numerology.spacing_hz / 2
         self.squint = self.edge_hz / layout.carrier_hz
         self.beams_a_cosine = self.basis.grid * layout.antenna_delay * layout.carrier_hz
-        self.reach = self.beams_a_cosine + 1.5
+        self.reach = min(self.beams_a_cosine + 1.5, _MOST_CYCLES * self.basis.grid)
         self.wrap_sign = 1.0 if layout.antennas % 2 else -1.0
         squares = self.basis.taps**2
         self._noise_gain = float(squares.mean())
@@ -111,6 +115,23 @@ class PathFit:
         correlation = np.empty((len(paths), self.gain.shape[1], 2), complex)
         self._kernels.correlate_paths(self, np.asarray(paths, np.int32), correlation)
         return correlation / float(np.sum(self.table[0, 0] ** 2))
+
+    def best_lobes(self, user: Any, position: Any, delay: Any) -> NDArray[np.float64]:
+        """These positions, or their grating lobes where the squint of those fits better."""
+        if self.beams_a_cosine <= self.basis.grid / 2 or not len(user):
+            return np.asarray(position, float)
+        lobes = position + self.basis.grid * np.array([[0.0], [-1.0], [1.0]])
+        trial, count = copy.copy(self), lobes.size
+        trial.user, trial.position = (
+            np.tile(user, 3).astype(np.int32),
+            np.clip(lobes, -self.reach, self.reach).ravel(),
+        )
+        trial.phase = np.tile(delay, 3) * (2 * np.pi * self.edge_hz)
+        trial.gain = np.zeros((count, self.gain.shape[1]), complex)
+        match = np.sum(np.abs(trial.correlations(np.arange(count))[..., 0]) ** 2, axis=1)
+        match = match.reshape(lobes.shape) * (np.abs(lobes) <= self.reach)
+        match[0] *= _CLEARLY_BETTER
+        return np.asarray(lobes[match.argmax(axis=0), np.arange(len(user))])
 
     def search(self, pairs: Any, symbols: Any) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
         """For each (row, user): the strongest delay, and its relative power.

@@ -86,4 +86,5 @@ def find_paths(
         if len(mine) < room[who] and all(apart):
             mine.append((where, when))
             chosen.append(hit)
-    return user[chosen], position[row[chosen]] / fit.beams_a_cosine, delay[chosen]
+    user, delay = user[chosen], delay[chosen]
+    return user, fit.best_lobes(user, position[row[chosen]], delay) / fit.beams_a_cosine, delay

@@ -89,7 +89,8 @@ class JointPasses:
         return detector
 
     def _reestimate(self, moments: Moments) -> None:
-        if self._state.estimate and not self._free:
+        estimate = self._state.estimate
+        if estimate and estimate.paths is estimate.channel and not self._free:
             old, received = self._channel, self._beams.spectrum.received
             self._channel = reestimate_channel(received, old, self._state.noise, moments)
             if self._channel is not old:

@@ -1,0 +1,179 @@
+"""Explains one frame's pilots: by plane waves, then by fans of rays, and then by noise."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..numerics import phasor
+from ..waveform.sequences import pilots
+from . import clock, scatter
+from .noise import Noise
+from .noise_sources import NoiseSources, find_noise_sources, strongest_peak
+from .path_fit import PathFit
+from .path_search import find_paths, sweep_rows, unexplained_rows
+from .rays import Rays, without_rays
+from .received import Received
+
+_MOST_ROUNDS = 10
+_SETTLED = 1.3  # a round that lowers no beam's residual by this much is the last
+_WORTH_MODELLING = 0.02  # of the noise, for one path or ray
+_HARMLESS = 0.005  # of the weakest user: a residual that is not worth any more work
+
+
+class PilotFit:
+    """Under one guess of the clock's drift. ``reach`` is of the fans; 0 for plane wavefronts."""
+
+    def __init__(self, received: Received, drift: float, reach: int = 0) -> None:
+        layout, usable = received.layout, received.usable_pilots
+        self._received, self.which, self.reach = received, received.pilot_symbols, reach
+        symbols = pilots(layout)
+        if len(usable) < symbols.shape[1]:
+            symbols = symbols[:, usable]
+        self.symbol_delay = clock.symbol_delays(layout, drift)
+        if self.symbol_delay is not None:
+            symbols = symbols * phasor(-np.outer(self.symbol_delay[self.which], layout.frequencies))
+        self.fit = PathFit(layout, received.spectrum, self.which, np.ascontiguousarray(symbols))
+        self.fans: scatter.Fans | None = None
+        self._peak = False  # whether some direction stands out of the residual
+        self._measure()
+        self.total = self.level  # of each beam, before anything is taken off
+
+    def _measure(self) -> None:
+        self._power = self.fit.residual_power()
+        self.level = self._power.mean(axis=1).astype(float)
+
+    def _look_at(self, residual: NDArray[np.complex64]) -> None:
+        """Makes this, on the antennas, what the paths are fitted to and searched in."""
+        self.fit.residual = self.fit.basis.transform(residual, np.arange(len(residual)))
+        self._measure()
+
+    @property
+    def explained(self) -> float:
+        return float(1 - self.level.sum() / (self.total.sum() + 1e-30))
+
+    @property
+    def rays(self) -> Rays:
+        """The whole model."""
+        return Rays.of(self.fit).joined(self.fans.rays) if self.fans else Rays.of(self.fit)
+
+    @property
+    def lasting(self) -> NDArray[np.bool_]:
+        """The paths that the next frame should start from."""
+        if not self.fans:
+            return np.ones(len(self.fit.user), bool)
+        worthwhile = self.fit.power > self._least_power()[self.fit.row]
+        return np.asarray(worthwhile & ~scatter.splinters(self.fit, self.reach))
+
+    def _user_powers(self) -> tuple[float, float]:
+        """The weakest and the strongest that are on the air."""
+        power = np.bincount(self.fit.user, self.fit.power)
+        real = power[power > max(3 * self.level.min(), 1e-4 * power.max(initial=0))]
+        return (real.min(), real.max()) if len(real) else (0.0, 0.0)
+
+    def _least_power(self) -> NDArray[Any]:
+        """For each row, the power below which a path is not worth modelling."""
+        weakest, strongest = self._user_powers()
+        floor = max(5e-4 * weakest, 1e-6 * strongest, 1e-30)
+        return np.asarray(
+            np.maximum(max(_WORTH_MODELLING, 7 * self.fit.gain_noise) * self.level, floor)
+        )
+
+    def _refine(self, users: Any = None, move: bool = True) -> None:
+        self.fit.refine(self._least_power()[self.fit.row], move, users)
+
+    def follow(self, user: Any, cosine: Any, delay: Any) -> None:
+        self.fit.add(user, cosine, delay)
+        self.fit.refine(move=False)
+        self.fit.refine()
+        self._measure()
+
+    def complete(self) -> None:
+        """Adds paths until the residual holds no more."""
+        plane = not self.reach
+        if plane:
+            self._search()
+        if self.reach:
+            self._search_beside_fans(afresh=plane)
+        self._peak = strongest_peak(self._power) > 4 * _HARMLESS * self._user_powers()[0]
+        if self._peak and (nulls := self._preamble_sources()):
+            # The paths start from their plain fit, so one that lies in a null is no worse off.
+            for _ in range(3):
+                self._look_at(nulls.whitened(self._residual()))
+                self._round(np.unique(self.fit.user), searching=True)
+
+    def _search(self) -> None:
+        near, sweep, searching = np.unique(self.fit.user), self._received.index, True
+        for number in range(_MOST_ROUNDS):
+            near, gained = self._round(near, searching, None if number else sweep)
+            if scatter.looks_rough(self.fit):
+                self.reach = scatter.FIRST_REACH
+            if gained < _SETTLED or self.reach:
+                break
+            searching = gained > 1.6
+
+    def _round(self, near: Any, searching: bool, sweep: int | None = None) -> tuple[Any, float]:
+        """One search and fit. Returns whose paths are new, and the most that a beam gained."""
+        fit, least, before = self.fit, self._least_power(), self.level
+        rows = unexplained_rows(fit, before, least) if searching else np.zeros(0, int)
+        rows = rows if sweep is None else np.union1d(rows, sweep_rows(fit, sweep))
+        found = find_paths(fit, before, least, rows, near)
+        new = ~scatter.in_a_fan(fit, *found, self.reach) if self.fans else slice(None)
+        user, cosine, delay = (part[new] for part in found)
+        if self.fans and not len(user):
+            return user, 1.0
+        fit.add(user, cosine, delay)
+        self._refine(users=user)
+        # A new path takes its power off everyone who shares its beams, so all go again.
+        self._refine(move=not self.fans)
+        self._measure()
+        floor = _HARMLESS * self._user_powers()[0] if self.fans else 1e-4 * before.mean()
+        floor += 1e-30
+        return np.unique(user), float(np.max(before / (self.level + floor)))
+
+    def _search_beside_fans(self, afresh: bool) -> None:
+        near = np.unique(self.fit.user)
+        for number in range(_MOST_ROUNDS):
+            self._fit_fans(afresh or number > 0)
+            near, gained = self._round(near, True, None if number else self._received.index)
+            if gained < _SETTLED or not len(near):
+                break
+
+    def _fit_fans(self, afresh: bool) -> None:
+        if afresh:
+            fit, kept = self.fit, ~scatter.splinters(self.fit, self.reach)
+            paths = fit.user[kept], fit.cosine[kept], fit.delay[kept]
+            self.fit = PathFit(
+                self._received.layout, self._received.spectrum, self.which, fit.symbols
+            )
+            self.follow(*paths)
+        self.fans = fans = scatter.Fans(self.fit, self.reach)
+        residual, harmless = self._residual(), _HARMLESS * self._user_powers()[0]
+        # Users are fitted one by one, each with what is left of the others' fans for noise.
+        for _ in range(4):
+            before = self.level
+            least = np.minimum(
+                self._least_power(), _WORTH_MODELLING * max(np.quantile(before, 0.1), harmless)
+            )
+            fans.refine(residual, before, least)
+            self._look_at(residual := self._residual())
+            if np.max(before / np.maximum(self.level, harmless + 1e-30)) < 4:
+                break
+
+    def _residual(self) -> NDArray[np.complex64]:
+        return without_rays(self.fit, self.rays, self._received.spectrum, self.which)
+
+    def _preamble_sources(self) -> NoiseSources | None:
+        """Nobody sends on the preamble's odd subcarriers, so no unfound path is among these."""
+        if self.which[0] != 0:
+            return None
+        return find_noise_sources(self._received.spectrum[:1, 1::2])
+
+    def noise(self) -> Noise:
+        """Of all that the model leaves."""
+        sources, size = None, (len(self.which), self.fit.basis.antennas)
+        if self._peak:
+            residual = self._residual()
+            sources = find_noise_sources(residual)
+            self._look_at(sources.whitened(residual) if sources else residual)
+        return Noise.of_residual(self._power, *size, sources)

@@ -1,0 +1,122 @@
+"""Rough wavefronts: a gain for each of a path's few beams, as in the paper's h_u = V g_u.
+
+Each path gets a fan of rays at its own delay. With A the Gram matrix of one user's rays, b their
+correlations with what the paths leave, P their powers and n the noise of a correlation, their
+gains on each pilot are the Wiener estimate g = (A + n P^-1)^-1 b.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..numerics import power_of
+from .path_fit import PathFit
+from .rays import Rays, correlate_rays
+
+_STEP = 1.6  # rows between rays; at 2, a beamwidth, a fan would need long tails
+FIRST_REACH, _MOST_REACH = 8, 40  # rays either side of a path
+_SAME_DELAY = 0.4  # radians at the band's edge; one delay then serves both to -19 dB
+_ROUGH = 0.5  # paths that only split another, for each that does not
+_TAPER_GAIN = 1.3  # between what a plane wave and a wide fan lose by it
+
+
+def _near(fit: PathFit, user: Any, position: Any, phase: Any, reach: int) -> NDArray[np.bool_]:
+    """(given, the fit's): whether a fan round the fit's path would hold the given one."""
+    same = (user[:, None] == fit.user) & (np.abs(phase[:, None] - fit.phase) < _SAME_DELAY)
+    return np.asarray(same & (np.abs(position[:, None] - fit.position) < _STEP * reach))
+
+
+def in_a_fan(fit: PathFit, user: Any, cosine: Any, delay: Any, reach: int) -> NDArray[np.bool_]:
+    place = cosine * fit.beams_a_cosine, 2 * np.pi * fit.edge_hz * delay
+    return np.asarray(_near(fit, user, *place, reach).any(axis=1))
+
+
+def splinters(fit: PathFit, reach: int, apart: float = 0.0) -> NDArray[np.bool_]:
+    """The paths that lie in a stronger one's fan, at least ``apart`` rows from its middle."""
+    near = _near(fit, fit.user, fit.position, fit.phase, reach) & (fit.power[:, None] < fit.power)
+    return np.asarray((near & (np.abs(fit.position[:, None] - fit.position) >= apart)).any(axis=1))
+
+
+def looks_rough(fit: PathFit) -> bool:
+    """Whether the search is spending its paths on the shape of wavefronts."""
+    count = np.count_nonzero(splinters(fit, FIRST_REACH, apart=1))
+    return count > max(_ROUGH * (len(fit.user) - count), 2)
+
+
+class Fans:
+    """The rays round a fit's paths, fitted to what those leave."""
+
+    def __init__(self, fit: PathFit, reach: int) -> None:
+        self._fit, antennas = fit, fit.basis.antennas
+        self._reach = reach = min(reach, int(antennas / _STEP))
+        self._path = np.repeat(np.argsort(fit.user, kind="stable"), 2 * reach + 1)
+        self._offset = np.tile(np.arange(-reach, reach + 1), len(fit.user))
+        position = fit.position[self._path] + _STEP * self._offset
+        gain = np.zeros((len(position), fit.gain.shape[1]), complex)
+        self.all = Rays(fit.user[self._path], position, fit.phase[self._path], gain)
+        self.unknowns = np.zeros(len(fit.symbols))  # each user's, less what the prior settles
+        self._row, self._grams = fit.row[self._path], []
+        ends = np.flatnonzero(np.diff(self.all.user, append=-1)) + 1
+        for mine in map(slice, [0, *ends], ends):
+            beams, phase = (
+                np.subtract.outer(part[mine], part[mine]).astype(np.float32)
+                for part in (position / 2, self.all.phase)
+            )
+            self._grams.append((mine, _dirichlet(beams, antennas) * _sinc(phase)))
+
+    @property
+    def rays(self) -> Rays:
+        """Those that are in use."""
+        return self.all.take(self.all.gain[:, 0] != 0)
+
+    def refine(self, residual: NDArray[Any], noise: NDArray[Any], least: NDArray[Any]) -> None:
+        """``residual`` is what the present gains leave. The others are for each beam."""
+        gain, noise = self.all.gain, noise[self._row] / self._fit.symbols.shape[2]
+        first = not gain.any()
+        tried = first | (gain[:, 0] != 0)
+        correlation = np.zeros_like(gain)
+        correlation[tried] = correlate_rays(self._fit, self.all.take(tried), residual)
+        parts, seen = gain.view(float), correlation.view(float)
+        # At first the correlations stand in for the gains, through a taper against sidelobes.
+        guess = _TAPER_GAIN * self._smoothed(correlation) if first else gain + correlation
+        power = tried * (self._smoothed(power_of(guess).mean(axis=1)) - noise)
+        used = power > np.maximum(noise / 2, least[self._row])
+        loading = noise / np.maximum(power, 1e-30) + 1e-4
+        for mine, gram in self._grams:
+            chosen = np.flatnonzero(used[mine])
+            rows = gram[chosen]
+            right = seen[mine][chosen] + rows @ parts[mine]
+            parts[mine] = 0
+            system = rows[:, chosen] + np.diag(loading[mine][chosen])
+            parts[mine][chosen] = np.linalg.solve(system, right)
+        kept = used * min(_STEP / 2, 1) / (1 + loading)
+        self.unknowns = np.bincount(self.all.user, kept, len(self.unknowns))
+
+    def _smoothed(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Each ray's with its neighbours'."""
+        fans = values.reshape(len(self._fit.user), 2 * self._reach + 1, -1)
+        edged = np.pad(fans, ((0, 0), (1, 1), (0, 0)))
+        return np.asarray(fans / 2 + (edged[:, :-2] + edged[:, 2:]) / 4).reshape(values.shape)
+
+    def next_reach(self) -> int:
+        """Wider if many fans are in use to their ends, and 0 once nothing is scattered."""
+        used = self.all.gain[:, 0] != 0
+        if np.count_nonzero(used) < len(self._fit.user):
+            return 0
+        farthest = np.max(np.abs(self._offset * used).reshape(-1, 2 * self._reach + 1), axis=1)
+        usual = int(np.quantile(farthest, 0.95))
+        return min(usual + (2 if usual == self._reach else 1), _MOST_REACH)
+
+
+def _sinc(angle: NDArray[np.float32]) -> NDArray[np.float32]:
+    angle = np.where(np.abs(angle) < 1e-6, np.float32(1e-6), angle)
+    return np.asarray(np.sin(angle) / angle)
+
+
+def _dirichlet(beamwidths: NDArray[np.float32], antennas: int) -> NDArray[np.float32]:
+    """v^H v' for two directions this far apart."""
+    cycles = np.rint(beamwidths / antennas)
+    angle = np.float32(np.pi) * (beamwidths - antennas * cycles)
+    sign = 1 if antennas % 2 else 1 - 2 * (cycles % 2)
+    return np.asarray(sign * _sinc(angle) / _sinc(angle / antennas))
