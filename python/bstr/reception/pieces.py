@@ -74,6 +74,8 @@ def pieces_of(recording: Recording, layout: Layout, workers: int) -> Iterator[Pi
             # Neighbours overlap an owned frame by up to a frame either side, and are cancelled.
             # A whole number of frames from `first`, captures fall as they do for one receiver.
             begin, end = max(start - frame, first), min(start + size + 2 * frame + overlap, last)
+            # Only the sample after a gap tells of it, and so ends the frames before it.
+            end = next((at + 1 for at, n in recording.gaps if at - n < end <= at < last), end)
             # Two pieces may time one frame a little apart, so both take one near their seam.
             # The first may find a frame that began before its first sample.
             earliest = start - (frame if start == first else layout.symbol_length)
