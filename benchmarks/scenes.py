@@ -10,7 +10,12 @@ from typing import Any
 BSTR = [sys.executable, "-m", "gnuradio.bstr"]
 STATIONS = {
     "aligned": [],
-    "own clocks": ["--user-start-s=0.82", "--user-offset-hz=100", "--user-clock-ppm=100"],
+    "own clocks": [
+        "--user-start-s=0.82",
+        "--offset-hz=0",
+        "--user-offset-hz=100",
+        "--user-clock-ppm=100",
+    ],
 }
 CONDITIONS = "summer channel, 28 dB; own clocks are any start, 100 Hz and 100 ppm"
 Packet = tuple[int, int, str]

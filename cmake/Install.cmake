@@ -44,7 +44,7 @@ add_custom_target(uninstall VERBATIM
 
 if(NOT BSTR_IN_PLACE)
     message(STATUS "gr-bstr will be installed in ${python_path}, for ${Python3_EXECUTABLE}")
-    foreach(module scipy matplotlib sigmf)
+    foreach(module scipy matplotlib zmq h5py)
         execute_process(RESULT_VARIABLE absent COMMAND ${Python3_EXECUTABLE} -c
             "import importlib.util; exit(not importlib.util.find_spec('${module}'))")
         if(absent)

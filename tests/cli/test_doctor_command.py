@@ -41,15 +41,15 @@ def test_a_sound_installation_decodes_and_leaves_nothing(capsys, tmp_path, monke
 
 
 def test_every_failure_names_its_cure(capsys, monkeypatch):
-    for module in "sigmf", "distributed", "gnuradio.gr":
+    for module in "h5py", "distributed", "gnuradio.gr":
         monkeypatch.setitem(sys.modules, module, None)
     monkeypatch.setenv("BSTR_ISA", "mmx")
     monkeypatch.setenv("PATH", "")
     found = checks(capsys, 1)
     failed = {name for name, check in found.items() if check["status"] == "failed"}
-    assert failed == {"GNU Radio", "SigMF", "kernels", "decoding"}
+    assert failed == {"GNU Radio", "h5py", "kernels", "decoding"}
     assert all(check["cure"] for check in found.values() if check["status"] != "ok")
-    assert found["SigMF"]["cure"].endswith(f"sigmf numpy=={sys.modules['numpy'].__version__}")
+    assert found["Dask"]["cure"].endswith(f"' numpy=={sys.modules['numpy'].__version__}")
     assert (found["Dask"]["status"], found["GRC"]["status"]) == ("absent", "warning")
 
 

@@ -110,3 +110,17 @@ def test_a_scheduler_without_gr_bstr_is_named(tmp_path, monkeypatch, capsys):
         finally:
             scheduler.kill()
     assert not Path("split").exists()
+
+
+def test_stations_that_share_no_clock(address, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert bstr(f"tx --seconds {FRAMES * 0.82} --out .") == 0
+    assert bstr("channel users --snr 35 --user-start-s 0.82 --user-offset-hz 50 --out rec") == 0
+    assert bstr(f"rx rec --out split --scheduler {address}") == 0
+    sent, found = (
+        sorted((p["user"], p["sequence"], p["payload"]) for p in map(json.loads, lines))
+        for lines in (
+            Path(n).read_text().splitlines() for n in ("sent.jsonl", "split/packets.jsonl")
+        )
+    )
+    assert found == sent

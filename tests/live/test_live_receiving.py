@@ -292,6 +292,7 @@ graph.wait()
         ("--source zmq:ipc://x --publish 99999", "not a ZeroMQ address"),
         ("--source soapy:driver=uhd,serial=1", "--source uhd:serial=1"),
         ("--source soapy:driver=x --start-lead 3", "is for --source uhd"),
+        ("--source zmq:ipc://x --planar", "is for files"),
         ("rec --record new", "add --source"),
     ],
 )

@@ -50,16 +50,18 @@ class Finder(gr.basic_block):
         self.stream, self._layout = stream, layout_of(stream.profile)
         vector = np.complex64, (self._layout.antennas,)
         gr.basic_block.__init__(self, "frame_sync", [vector], None)
-        self.restrict(0, lambda _: True, flush=True)
+        self.restrict(0, (-np.inf, np.inf), lambda _: True, flush=True)
         self._synchroniser: FrameSynchroniser | None = None
         self._cancelled = False
         self._said: list[str] = []
 
-    def restrict(self, position: int, wanted: Callable[[Any], bool], flush: bool) -> None:
-        """For a piece of a recording, which begins at ``position``: only the captures that are
-        ``wanted`` are decoded. ``flush`` says that no signal follows the piece.
+    def restrict(
+        self, position: int, owned: tuple[float, float], wanted: Callable[[Any], bool], flush: bool
+    ) -> None:
+        """For a piece of a recording, which begins at ``position`` and answers for the frames that
+        start in ``owned``. Only ``wanted`` captures are decoded. ``flush``: no signal follows.
         """
-        self._position, self._wanted, self._flush = position, wanted, flush
+        self._position, self._owned, self._wanted, self._flush = position, owned, wanted, flush
 
     def cancel(self) -> None:
         """Takes no more samples; the frames in flight are still decoded."""
@@ -78,6 +80,7 @@ class Finder(gr.basic_block):
             self._synchroniser = FrameSynchroniser(
                 self.stream.profile, self._position, self.stream.calibration()
             )
+            self._synchroniser._own(*self._owned)
         synchroniser = self._synchroniser
         now, count, first = time.monotonic(), len(inputs[0]), self.nitems_read(0)
         for tag in self.get_tags_in_range(0, first, first + count, GAP_TAG):

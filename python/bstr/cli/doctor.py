@@ -24,7 +24,7 @@ _REQUIRED = {
     "SciPy": ("scipy", "python3-scipy"),
     "Matplotlib": ("matplotlib", "python3-matplotlib"),
     "PyZMQ": ("zmq", "python3-zmq"),
-    "SigMF": ("sigmf", None),  # Debian has no package of it
+    "h5py": ("h5py", "python3-h5py"),
 }
 _OPTIONAL = {
     "Dask": ("distributed", "dask[distributed]", "--scheduler"),
@@ -121,8 +121,7 @@ def _essentials() -> Iterator[Check]:
         try:
             yield Check(name, "ok", _version(module))
         except _Unusable as error:
-            cure = f"sudo apt install {package}" if package else _pip(module)
-            yield Check(name, "failed", str(error), cure)
+            yield Check(name, "failed", str(error), f"sudo apt install {package}")
     yield _kernels()
 
 

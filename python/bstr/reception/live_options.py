@@ -62,7 +62,7 @@ def checked(options: LiveOptions, given: InputOptions) -> tuple[str, str]:
         raise InputError(f"--source has the unknown kind {kind!r}; {suggestion(kind, _KINDS)}")
     if given.recordings:
         raise InputError("both a recording and --source are given; give one")
-    _refuse(given, ("format",), "is for raw files; leave it out with --source")
+    _refuse(given, ("format", "planar", "join"), "is for files; leave it out with --source")
     if kind == "zmq":
         _refuse(options, _RADIO_OPTIONS, "is for a radio; set it at the sender")
     if options.seconds is not None and not 0 < options.seconds < math.inf:
@@ -78,5 +78,6 @@ def checked(options: LiveOptions, given: InputOptions) -> tuple[str, str]:
 
 def _refuse(options: LiveOptions | InputOptions, names: tuple[str, ...], reason: str) -> None:
     for name in names:
-        if getattr(options, name) is not None:
+        value = getattr(options, name)
+        if value is not None and value is not False:
             raise InputError(f"--{name.replace('_', '-')} {reason}")

@@ -108,7 +108,7 @@ def decode_piece(job: Job, piece: Piece) -> Decoded:
 
     source = recording_source(job.profile, recording, start=piece.read_start, stop=piece.read_stop)
     graph = Graph(job.profile, [source], take, job.calibration)
-    graph.finder.restrict(piece.read_start, piece.needs, piece.final)
+    graph.finder.restrict(piece.read_start, (piece.start, piece.stop), piece.needs, piece.final)
     outcome = graph.run()
     if graph.failure is not None:
         raise graph.failure

@@ -36,6 +36,7 @@ class Framer:
         # Less than this, before the end, is not even counted: noise can pass for its preamble.
         self._shortest = 3 * layout.symbol_length
         self.frames = self.cut_short = 0
+        self.owned = -np.inf, np.inf  # the starts of the frames that count as cut short
         self._last_start: int | None = None
         self._last_first: dict[int, int] = {}  # of each user's latest frame, while unaligned
         self._heard = False  # any user's pilots, ever
@@ -147,7 +148,8 @@ class Framer:
     def _whole(self, start: int) -> bool:
         length = self._layout.frame_length
         present = np.count_nonzero(levels(self._history, start, length))
-        self.cut_short += int(self._shortest < present < _DECODABLE_SHARE * length)
+        if self.owned[0] <= start < self.owned[1]:
+            self.cut_short += int(self._shortest < present < _DECODABLE_SHARE * length)
         return bool(present >= _DECODABLE_SHARE * length)
 
     def _joint(self, timing: Timing) -> list[AnyCapture]:

@@ -32,6 +32,10 @@ class FrameSynchroniser:
         self._not_finite = self._silent = 0
         self._restart()
 
+    def _own(self, earliest: float, latest: float) -> None:
+        """For a piece of a stream: frames that start outside are not its to complain of."""
+        self._framer.owned = earliest, latest
+
     def _restart(self) -> None:
         self._samples = buffers.empty((self._capacity, self._layout.antennas), np.complex64)
         self._level = np.zeros(self._capacity, np.float32)
