@@ -66,7 +66,11 @@ def places(layout: Layout, user: int) -> NDArray[np.int32]:
 @functools.lru_cache(maxsize=512)
 def _places(elements: int, user: int) -> NDArray[np.int32]:
     keys = _stream(2, "place", user, 4 * elements).view(">u4")
-    return np.argsort(keys, kind="stable").astype(np.int32)
+    order = np.argsort(keys, kind="stable")
+    # One from each run, so that every data symbol has a known element once the mode is read.
+    run = order * MODE_ELEMENTS // elements
+    _, firsts = np.unique(run, return_index=True)
+    return np.concatenate([order[firsts], np.delete(order, firsts)]).astype(np.int32)
 
 
 @functools.lru_cache(maxsize=512)
