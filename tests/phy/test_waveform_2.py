@@ -1,5 +1,7 @@
 """Waveform 2's spectrum, peaks, packets and soft mapping."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.signal
@@ -108,6 +110,25 @@ def test_the_decoder_takes_each_user_in_its_own_mode():
     for column in ("user", "sequence", "mode", "offset"):
         np.testing.assert_array_equal(getattr(result.packets, column), getattr(expected, column))
     assert (result.report.codewords - result.report.decoded).tolist() == [0, 0, 1, 0]
+
+
+@pytest.mark.parametrize(("frames_later", "seed", "given"), [(0.01, 0, 0), (0.01, 1, 4), (1, 0, 4)])
+def test_a_frame_captured_twice_gives_its_packets_once(frames_later, seed, given):
+    transmitter, decoder = Transmitter(SSB), Decoder(SSB)
+    layout = transmitter.layout
+
+    def decoded(start, seed):
+        llr = np.zeros((layout.code_length, 4, 3))
+        llr[..., 0] = 8.0 * transmitter.codewords(*Payloads(layout, 1, seed, ())).T - 4
+        llrs = Llrs.from_data(SSB, llr.reshape(-1, 12), {"modes": np.full(4, 4)})
+        report = replace(llrs.report, station_start=np.full(4, start), stations_aligned=False)
+        return decoder.take(replace(llrs, report=report))[-1]
+
+    assert len(decoded(0, 0).packets) == 4
+    second = decoded(frames_later * layout.frame_length, seed)
+    assert (
+        len(second.packets) == sum(second.report.decoded) == sum(second.report.codewords) == given
+    )
 
 
 def test_rates_grow_with_the_bandwidth():

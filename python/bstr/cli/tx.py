@@ -96,7 +96,10 @@ def _transmit(profile: Profile, payloads: Payloads, directory: Path) -> dict[str
         8 * layout.users * layout.frame_length + 2 * sum(payloads.frame_bytes) + 90 * words
     )
     check_room(directory, frames * frame_bytes, outputs)
-    about = {"core:description": f"Each user's transmission, profile {profile.name}"}
+    about = {
+        "core:description": f"Each user's transmission, profile {profile.name}",
+        "bstr:waveform_format": layout.version,
+    }
     with contextlib.ExitStack() as stack:
         writer = stack.enter_context(
             SigmfWriter(

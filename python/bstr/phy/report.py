@@ -15,7 +15,7 @@ class FrameReport:
     missed_before: int  # frames never found since the previous one
     offset_hz: float
     clock_ppm: float
-    codewords: int  # a user
+    codewords: int | NDArray[Any]  # of every user, or of each
     active: NDArray[Any]  # (users,)
     snr_db: NDArray[Any]  # (users,), NaN for a silent one
     cosine: NDArray[Any]  # (users,), the strongest path's direction; NaN for a silent one

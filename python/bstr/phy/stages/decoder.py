@@ -8,6 +8,7 @@ from ..values import Llrs, Prior, Result, Skipped
 from ..waveform.layout import layout_of
 from .checks import check_value
 from .frame_words import FrameWords
+from .repeats import Repeats
 
 
 class Decoder:
@@ -17,6 +18,7 @@ class Decoder:
         self.profile = profile
         make_code(layout_of(profile).mode.code)  # refuses a bad code before the first frame
         self._frames: dict[int, FrameWords] = {}
+        self._repeats = Repeats()
 
     def take(self, llrs: Llrs, feedback: bool = True) -> list[Prior | Result | Skipped]:
         """Without ``feedback`` nobody listens for a prior, and every frame gets one pass."""
@@ -38,10 +40,14 @@ class Decoder:
             frame.finished, frame.soft = True, None
         # A clean frame can overtake one that needs more iterations.
         while self._frames and self._frames[oldest := next(iter(self._frames))].finished:
-            messages.append(self._frames.pop(oldest).result())
+            messages.append(self._result(self._frames.pop(oldest)))
         return messages
 
     def finish(self) -> list[Result | Skipped]:
         """Ends the frames whose next LLRs will never come, with what has been decoded."""
         frames, self._frames = self._frames, {}
-        return [frame.result() for frame in frames.values()]
+        return [self._result(frame) for frame in frames.values()]
+
+    def _result(self, frame: FrameWords) -> Result | Skipped:
+        result = frame.result()
+        return self._repeats.removed_from(result) if isinstance(result, Result) else result
