@@ -44,6 +44,7 @@ def test_the_recording_and_the_log(profile, mode, frames):
     recording = sigmf.fromfile("a/station")
     recording.validate()
     assert recording.get_global_field("core:datatype") == "cf32_le"
+    assert recording.get_global_field("bstr:waveform_format") == 1 + (profile == "ssb")
     assert recording.get_captures()[0]["core:frequency"] == 16e6
     assert len(samples("a")) == frames * {"ssb": 16_000, "small": 13_120}[profile]
     assert 0.7 < np.abs(samples("a")).max() <= 1
@@ -108,6 +109,17 @@ def test_a_file_with_repair_survives_a_fade(capsys):
     assert '15000, "a.txt", complete' in capsys.readouterr().out
     assert bstr("rx air --profile small --out received --force") == 0
     assert len(lines(Path("received/files.jsonl"))) == 1
+
+
+def test_two_transceivers_send_a_plain_and_a_repaired_file_in_their_own_modes():
+    pytest.importorskip("raptorq")
+    Path("file").write_bytes(data := np.random.default_rng(0).bytes(500))
+    station = "station file --profile ssb --audio"
+    assert bstr(f"{station} --user 0 --mode 3 --out a") == 0
+    assert bstr(f"{station} --user 1 --mode 5 --repair 30 --out b") == 0
+    report = receive("a b --user-start-s 2 --user-offset-hz 50 --audio-filter", "ssb")
+    assert [Path(f"received/users/user_00{user}.bin").read_bytes() for user in (0, 1)] == [data] * 2
+    assert all(user["files"][0]["complete"] for user in report["users"][:2])
 
 
 def test_kissutil_talks_to_kissutil():

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..recordings import SigmfWriter
+from ..recordings.sigmf_reader import WAVEFORM_KEY
 from .sender import Sender
 from .upconverter import Output
 
@@ -33,7 +34,10 @@ def bytes_needed(output: Output, seconds: float) -> int:
 def writer(directory: Path, sender: Sender, output: Output) -> Iterator[Write]:
     """Either file is valid after every write, so a station that is killed leaves a sound one."""
     if not output.real:
-        about = {"core:description": f"User {sender.user}, profile {sender.profile.name}"}
+        about = {
+            "core:description": f"User {sender.user}, profile {sender.profile.name}",
+            WAVEFORM_KEY: sender.layout.version,
+        }
         centre = sender.layout.carrier_hz - output.offset_hz
         path = directory / SIGMF_NAMES[0]
         with SigmfWriter(path, 1, output.sample_rate, centre, about, True) as recording:
