@@ -48,7 +48,7 @@ class Cohort:
 def agree(layout: Layout, stations: Sequence[Station], slack: float = 1.0) -> bool:
     """Whether one window and one frequency serve all, with ``slack`` times the usual room."""
     span = max(s.last for s in stations) - min(s.first for s in stations)
-    apart_hz = np.ptp([station.offset_hz for station in stations])
+    apart_hz = max(s.offset_hz for s in stations) - min(s.offset_hz for s in stations)
     room_hz = _AGREEING * layout.numerology.spacing_hz
     return bool(span <= slack * layout.prefix and apart_hz <= slack**2 * room_hz)
 
@@ -57,14 +57,19 @@ def cohorts_of(layout: Layout, stations: Sequence[Station]) -> tuple[Cohort, ...
     """In the order of their beams. A station that agrees with no neighbour is one by itself."""
     cohorts: list[Cohort] = []
     for station in sorted(stations, key=lambda each: (float(np.median(each.rows)), each.user)):
-        for place, cohort in reversed(list(enumerate(cohorts))):
-            if len(cohort.stations) < _MOST_STATIONS and agree(
-                layout, together := [*cohort.stations, station]
-            ):
-                larger, apart = Cohort.of(layout, together), len(cohort.rows) + len(station.rows)
-                if len(larger.rows) <= min(apart - 2, max(_MOST_ROWS, len(cohort.rows))):
-                    cohorts[place] = larger
-                    break
+        for place in reversed(range(len(cohorts))):
+            if larger := _joined(layout, cohorts[place], station):
+                cohorts[place] = larger
+                break
         else:
             cohorts.append(Cohort.of(layout, [station]))
     return tuple(cohorts)
+
+
+def _joined(layout: Layout, cohort: Cohort, station: Station) -> Cohort | None:
+    if abs(station.first - cohort.start) > layout.prefix or len(cohort.stations) == _MOST_STATIONS:
+        return None
+    larger = Cohort.of(layout, [*cohort.stations, station])
+    shared = len(cohort.rows) + len(station.rows) - len(larger.rows)
+    small = len(larger.rows) <= max(_MOST_ROWS, len(cohort.rows))
+    return larger if shared >= 2 and small and agree(layout, larger.stations) else None
