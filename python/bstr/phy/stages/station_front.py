@@ -17,6 +17,7 @@ from ..profile import ReceiverSettings
 from ..samples import Samples
 from ..segments import Segment, levels, usual_level
 from ..stations.channel import CohortEstimate
+from ..stations.clock import Clock, follow_clock
 from ..stations.demodulation import beam_streams, demodulate_cohort, without_delays
 from ..stations.estimation import estimate_cohort
 from ..stations.station import Cohort, cohorts_of
@@ -48,6 +49,9 @@ def _in_beams(capture: StationCapture, segment: Segment, defences: bool) -> _InB
             notes = name_antennas(notes, "dc_offset", remove_dc(work, some))
             weights = calibration.weights(layout) if calibration else None
             blanked, notes = clean(layout, work, weights, notes)
+            # At either end, a station that stops or starts looks like a crash.
+            edge = layout.symbol_length // 2
+            blanked = blanked[(edge < blanked) & (blanked < len(work.level) - edge)]
             crashes = np.count_nonzero(
                 np.diff(blanked, prepend=-layout.prefix) > layout.prefix // 4
             )
@@ -86,13 +90,20 @@ class StationEstimator:
     """Remembers each station's clock; all else is estimated afresh in every frame."""
 
     def __init__(self) -> None:
-        self._drift: dict[int, float] = {}
+        self._clocks: dict[int, Clock] = {}
 
     def estimate(self, spectra: StationSpectra) -> StationChannels:
-        def estimate(part: CohortSpectrum) -> CohortEstimate:
-            drifts = {user: self._drift.get(user, 0.0) for user in part.cohort.users}
-            return estimate_cohort(spectra.header.layout, part.values, part.lost, drifts)
+        layout, clocks = spectra.header.layout, self._clocks
 
-        estimates = each(estimate, spectra.parts)
-        self._drift |= {c.user: c.drift for found in estimates for c in found.channels}
-        return StationChannels(spectra.header, spectra.parts, spectra.true_bearings, estimates)
+        def estimate(part: CohortSpectrum) -> CohortEstimate:
+            drifts = {u: clocks[u].drift if u in clocks else 0.0 for u in part.cohort.users}
+            found = estimate_cohort(layout, part.values, part.lost, drifts)
+            for channel in found.channels:
+                user = channel.user
+                clocks[user] = follow_clock(layout, clocks.get(user), part.cohort.start, channel)
+            return found
+
+        estimates, ppm = each(estimate, spectra.parts), np.full(layout.users, np.nan)
+        for user in (channel.user for found in estimates for channel in found.channels):
+            ppm[user] = clocks[user].ppm(layout)
+        return StationChannels(spectra.header, spectra.parts, spectra.true_bearings, estimates, ppm)

@@ -14,7 +14,6 @@ from ..values.stations import StationChannels
 
 DETECTOR = "cohorts"
 _FINE = 32  # directions to a beam
-_PLANE = 0.5  # of a signature's power in one direction; with less it has no bearing
 
 
 class StationReport:
@@ -40,6 +39,7 @@ class StationReport:
             beam_cosines=self._cosines[::_FINE],
             station_start=start,
             station_offset_hz=offset_hz,
+            station_clock_ppm=state.clock_ppm,
             station_missed=missed,
             stations_aligned=False,
         )
@@ -54,16 +54,13 @@ class StationReport:
         if not self._cohorts:
             return None
         layout, report = self._layout, self._report
-        snr_db, cosine, clock_ppm = np.full((3, layout.users), np.nan)
+        snr_db, cosine = np.full((2, layout.users), np.nan)
         power = np.ones(layout.antennas)
         for cohort, estimate in zip(self._cohorts, estimates):
             for channel in estimate.channels:
                 user, own = channel.user, channel.power_by_beam() / self._noise
                 power[cohort.rows] += own
-                snr_db[user], clock_ppm[user] = (
-                    10 * np.log10(own.sum() + 1e-9),
-                    -1e6 * channel.drift,
-                )
+                snr_db[user] = 10 * np.log10(own.sum() + 1e-9)
                 if self._true_bearings and user not in self._bearings:
                     self._bearings[user] = self._bearing(cohort.rows, channel)
                 cosine[user] = self._bearings.get(user, np.nan)
@@ -72,7 +69,6 @@ class StationReport:
             snr_db=snr_db,
             cosine=cosine,
             beam_power=power,
-            station_clock_ppm=clock_ppm,
             mode=modes.copy(),
             constellations=[*report.constellations, self._points.copy()],
         )
@@ -84,5 +80,6 @@ class StationReport:
         beams = np.zeros(self._layout.antennas, complex)
         beams[rows] = channel.signature[np.argmax(strength)]
         match = power_of(np.fft.ifft(np.fft.fft(beams), len(self._cosines))) * _FINE**2
-        plane = match.max() > _PLANE * power_of(beams).sum()
+        # With random phases, the fewer the antennas the more a signature looks like a plane wave.
+        plane = match.max() > min(0.9, 0.4 + 4 / len(beams)) * power_of(beams).sum()
         return float(self._cosines[np.argmax(match)]) if plane else np.nan

@@ -22,6 +22,11 @@ _RIDGE = 1e-4
 _CLEAR_DRIFT = 1.5  # log-likelihood
 
 
+def vertex(left: Any, top: Any, right: Any) -> Any:
+    """Where the parabola through three values peaks, from -1 to 1."""
+    return np.clip(0.5 * (right - left) / np.maximum(2 * top - left - right, 1e-30), -1, 1)
+
+
 @functools.lru_cache(maxsize=4)
 def _taper(layout: Layout) -> NDArray[np.float32]:
     taper = np.sin(np.pi * (np.arange(layout.subcarriers) + 1) / (layout.subcarriers + 1))
@@ -57,8 +62,7 @@ def find_drift(layout: Layout, profiles: NDArray[Any], symbols: Any, expected: f
     harmonics = np.fft.rfft(profiles)[:, lags].T.astype(np.complex64)
     sharpness = power_of(turns @ harmonics[:, :, None]).sum(axis=(0, 2), dtype=float)
     best = int(np.clip(np.argmax(sharpness), 1, len(drifts) - 2))
-    left, top, right = sharpness[best - 1 : best + 2]
-    between = np.clip(0.5 * (right - left) / (2 * top - left - right + 1e-30), -1, 1)
+    between = vertex(*sharpness[best - 1 : best + 2])
     # Sharpness grows as the square of the peaks' height, and the log-likelihood as the height.
     height = np.sqrt(sharpness / len(lags))
     if height[best] - np.interp(expected, drifts, height) < _CLEAR_DRIFT:
@@ -100,7 +104,7 @@ def find_echoes(
     room = min(_MOST_ECHOES, layout.subcarriers // 5) - len(known)
     peaks = peaks[np.argsort(-profile[peaks])][: max(room, 0)]
     low, top, high = (np.sqrt(np.abs(values[peaks] - floor)) for values in (left, profile, right))
-    between = np.clip(0.5 * (high - low) / (2 * top - low - high + 1e-30), -0.5, 0.5)
+    between = vertex(low, top, high)
     return np.asarray(delays[peaks] + between * step)
 
 

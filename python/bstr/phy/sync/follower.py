@@ -12,6 +12,7 @@ from ..numerics import phasor
 from ..segments import Segment, levels
 from ..stations.station import Station
 from ..waveform.layout import Layout
+from .focus import Focus, focus
 from .pilot_match import Match, match_pilots
 from .screening import Hypothesis, screen
 from .subband import FEW_ANTENNAS, SubBand, decimate, grid_of
@@ -20,7 +21,7 @@ from .survey import Survey, survey
 # Evidence. A search of `paper` makes about e^28 independent trials an hour.
 _NEW, _EXPECTED, _CLEAR = 34.0, 20.0, 60.0
 _DOUBT_NEW_HZ, _DOUBT_EXPECTED_HZ = 20.0, 4.0
-_SURVEY_FRAMES = 6
+_SURVEY_FRAMES, _FOCUS_FRAMES = 6, 16  # between one and the next
 _LEAST_SYMBOLS = 3  # of a frame that is still coming in, for it to be looked for
 
 Found = dict[int, list[Station]]  # each user's complete frames
@@ -48,7 +49,8 @@ class Follower:
         # So that broadside is the middle beam.
         middle = phasor(-(layout.antennas // 2) * np.arange(layout.antennas) / layout.antennas)
         self.weights: NDArray[np.complex64] = (gains * middle).astype(np.complex64)
-        self.true_bearings = True
+        self.focus: Focus | None = None  # if it has had to find the antennas' gains itself
+        self._may_focus = self_calibrate and layout.antennas > FEW_ANTENNAS
         self.forget()
 
     def forget(self) -> None:
@@ -95,6 +97,12 @@ class Follower:
         self._tracks = {u: track for u, track in self._tracks.items() if track.first >= oldest}
         if since_taken and self._taken:
             oldest = max(oldest, self._taken[-1] + grid.frame_length * 3 // 4)
+        due = self._may_focus and (not self._tracks or self._looks % _FOCUS_FRAMES == 0)
+        if due and (better := focus(self._band.covariance)) is not None:
+            true = better.true_bearings and (self.focus is None or self.focus.true_bearings)
+            self.weights, self._tracks = self.weights * better.weights, {}
+            self.focus = Focus(self.weights, true)
+            self._band = SubBand(grid, list(self._pieces.values()), self.weights, start, count)
         found: Found = {}
         self._follow(list(self._tracks), found)
         if len(present := self._band.present):

@@ -10,6 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..antennas.calibration import Calibration
+from ..antennas.report import NO_BEARINGS, STALE, UNCALIBRATED
+from ..notes import Notes
 from ..profile import Profile
 from ..segments import Segment, joined, levels
 from ..stations.station import Cohort, Station, agree
@@ -189,9 +191,12 @@ class Framer:
 
     def _capture(self, stations: Sequence[Station], start: int) -> StationCapture:
         offset_hz = float(np.mean([station.offset_hz for station in stations] or 0))
-        header = Header(self._layout, self.frames, start, 0, offset_hz)
-        calibration, follower = self._calibration, self._follower
-        bearings = follower.true_bearings and (calibration is None or calibration.true_bearings)
+        calibration, follower, notes = self._calibration, self._follower, Notes()
+        bearings = all(part.true_bearings for part in (calibration, follower.focus) if part)
+        if follower.focus:
+            notes = notes.warning(STALE if calibration else UNCALIBRATED)
+        notes = notes if bearings else notes.warning(NO_BEARINGS)
+        header = Header(self._layout, self.frames, start, 0, offset_hz, notes)
         segments = tuple(self._history) if stations else ()
         parts = segments, tuple(stations), follower.weights, calibration, bearings
         return StationCapture(header, *parts)

@@ -149,22 +149,38 @@ class SubBand:
         return View(self.grid, start, streams, np.ones(antennas))
 
     @functools.cached_property
-    def whitened(self) -> View:
-        """With strong directions brought down to the noise, so that no station hides another."""
+    def covariance(self) -> NDArray[np.complex64]:
+        """Of the antennas, as weighted."""
+        return np.asarray(
+            np.fft.ifft(np.fft.fft(self._beam_covariance[0], axis=0), axis=1), np.complex64
+        )
+
+    @functools.cached_property
+    def _beam_covariance(self) -> tuple[NDArray[np.complex64], int]:
+        import scipy.linalg
+
         streams, rows = self.plain.streams, self.present - self._start
         some = streams[:, rows[:: max(1, len(rows) // max(4096, 12 * len(streams)))]]
-        matrix, share = _whitening(some.T, np.count_nonzero(self._weights))
-        return View(self.grid, self._start, matrix @ streams, share)
+        lower = (
+            scipy.linalg.blas.cherk(1 / max(some.shape[1], 1), some.T, trans=2).T
+            if len(rows)
+            else np.zeros((len(streams),) * 2, np.complex64)
+        )
+        return lower + np.tril(lower, -1).conj().T, some.shape[1]
+
+    @functools.cached_property
+    def whitened(self) -> View:
+        """With strong directions brought down to the noise, so that no station hides another."""
+        matrix, share = _whitening(*self._beam_covariance, np.count_nonzero(self._weights))
+        return View(self.grid, self._start, matrix @ self.plain.streams, share)
 
 
-def _whitening(snapshots: NDArray[Any], live: int) -> tuple[NDArray[np.complex64], NDArray[Any]]:
+def _whitening(covariance: Any, count: int, live: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    """For a covariance from ``count`` samples of ``live`` antennas; and each beam's share."""
     import scipy.linalg
 
-    count, size = snapshots.shape
-    if count < 4 * size:
-        return np.eye(size, dtype=np.complex64), np.zeros(size)
-    covariance = scipy.linalg.blas.cherk(1 / count, snapshots.T, lower=True)
-    if not np.isfinite(covariance).all() or not covariance.any():
+    size = len(covariance)
+    if count < 4 * size or not np.isfinite(covariance).all() or not covariance.any():
         return np.zeros((size, size), np.complex64), np.zeros(size)
     values, vectors = scipy.linalg.eigh(covariance, driver="evd")
     # The eigenvalues of noise alone lie within (1 -+ scatter)^2 of its power.

@@ -143,6 +143,7 @@ class StationChannels(StationSpectra):
     """The same spectra, with each cohort's channels and noise."""
 
     estimates: tuple[CohortEstimate, ...]
+    clock_ppm: NDArray[np.float64]  # (users,)
 
     @property
     def noise_variance(self) -> float:
