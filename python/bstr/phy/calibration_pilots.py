@@ -30,8 +30,10 @@ class Sighting:
 def sightings(profile: Profile, captures: Iterable[AnyCapture]) -> list[Sighting]:
     """One for each frame in which a user is heard."""
     layout, estimator, seen = layout_of(profile), ChannelEstimator(profile), []
+    unaligned = False
     for capture in captures:
         if not isinstance(capture, Capture):
+            unaligned = True
             continue
         state = estimator.process(transform_beams(profile, demodulate(profile, capture)))
         array, channel = state.array, state.channel
@@ -46,6 +48,11 @@ def sightings(profile: Profile, captures: Iterable[AnyCapture]) -> list[Sighting
                 calibration = calibration.at(-state.header.offset_hz)
                 variance = float(np.mean(reading.variance[live]))
             seen.append(Sighting(calibration, variance, channel.main_cosine(layout.users)))
+    if unaligned and not seen:
+        raise InputError(
+            "these stations share no clock, or send waveform 2, and their pilots cannot calibrate "
+            "the array; record one station alone, or a reference source, and give --reference"
+        )
     return seen
 
 

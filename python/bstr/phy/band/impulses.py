@@ -23,15 +23,19 @@ def find_impulses(level: NDArray[np.float32], block: int) -> NDArray[np.intp]:
     middle, upper = some[:, some.shape[1] // 2], some[:, some.shape[1] * 3 // 4]
     if not middle.any():
         return np.zeros(0, np.intp)
-    spread = float(np.median(upper[middle > 0] / middle[middle > 0])) ** 2 - 1
+    spread, heard = np.zeros(len(blocks)), middle > 0
+    own = (upper[heard] / middle[heard]).astype(float) ** 2 - 1
+    # The level is more erratic for as long as fewer stations send.
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(own, 4, mode="edge"), 9)
+    spread[heard] = np.maximum(np.median(own), 0.8 * np.sort(around)[:, 4])
     edged = np.concatenate([middle[:1], middle, middle[-1:]])
     usual = np.maximum(np.maximum(edged[:-2], edged[2:]), middle)
-    limit = max(_LEAST_CRASH, 1 + _CRASH * spread) ** 0.5
-    peaks = np.flatnonzero(blocks / np.float32(limit) > usual[:, None])
+    limit = np.sqrt(np.maximum(_LEAST_CRASH, 1 + _CRASH * spread), dtype=np.float32)
+    peaks = np.flatnonzero(blocks / limit[:, None] > usual[:, None])
     if len(peaks) == 0:
         return peaks
     near = _widened(peaks, _TAIL_REACH, len(level))
-    raised = level[near] / np.float32((1 + _TAIL * spread) ** 0.5) > usual[near // block]
+    raised = level[near] / np.sqrt(1 + _TAIL * spread[near // block]) > usual[near // block]
     return _widened(near[raised], 1, len(level))
 
 

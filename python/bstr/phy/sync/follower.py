@@ -138,13 +138,17 @@ class Follower:
 
     def _expected(self, user: int, start: int, offset_hz: float, beams: Any) -> Match | None:
         """On a large array most stations are clear enough in their own beams as they are."""
-        guess, match = Hypothesis(user, start, offset_hz, beams), None
-        if self._layout.antennas > FEW_ANTENNAS:
-            match = match_pilots(self._band.plain, guess, _CLEAR, _DOUBT_EXPECTED_HZ)
-        if match is None:
-            guess = dataclasses.replace(guess, beams=self._band.whitened.beams_for(beams))
-            match = match_pilots(self._band.whitened, guess, _EXPECTED, _DOUBT_EXPECTED_HZ)
-        return match
+        band, guess = self._band, Hypothesis(user, start, offset_hz, beams)
+        if self._layout.antennas <= FEW_ANTENNAS:  # eigenbeams change from look to look
+            guesses = [dataclasses.replace(guess, beams=group) for group in band.whitened.groups()]
+        elif match := match_pilots(band.plain, guess, _CLEAR, _DOUBT_EXPECTED_HZ):
+            return match
+        else:
+            guesses = [guess]
+        tried = (
+            match_pilots(band.whitened, each, _EXPECTED, _DOUBT_EXPECTED_HZ) for each in guesses
+        )
+        return next(filter(None, tried), None)
 
     def _search(self, low: int, high: int, found: Found | None) -> None:
         """For the users that are not followed. Without ``found``, only for frames still to end."""

@@ -15,9 +15,6 @@ from ..numerics import power_of
 from .subband import View
 
 MOST_OFFSET_HZ = 110.0
-_LEAST_SHARE = 0.06  # of a beam's power; less is as likely an error of the noise level
-_GROUP_SHARE = 4.0  # summed over a group's beams: about two stations' worth
-_FEWEST_BEAMS, _MOST_BEAMS = 2, 12  # in a group
 _AFFORDABLE = 1e8  # multiplications, up to which more distances d are tried
 _MOST_DISTANCES = 8
 _HYPOTHESES = 3  # for each user
@@ -31,21 +28,12 @@ class Hypothesis:
     beams: NDArray[np.intp]
 
 
-def beam_groups(share: NDArray[Any]) -> list[NDArray[np.intp]]:
-    """Runs of the beams that hold a signal; the best few even if none seems to."""
-    least = min(_LEAST_SHARE, np.sort(share)[-_FEWEST_BEAMS])
-    beams = np.flatnonzero(share >= least) if share.any() else np.zeros(0, np.intp)
-    weight = np.maximum(share[beams], _GROUP_SHARE / _MOST_BEAMS)
-    number = (np.cumsum(weight) - weight) // _GROUP_SHARE
-    return np.split(beams, np.flatnonzero(np.diff(number)) + 1) if len(beams) else []
-
-
 def screen(band: View, ranges: dict[int, tuple[int, int]]) -> dict[int, list[Hypothesis]]:
     """For each user, the best few starts within its range, best first.
 
     A frame that runs past the end of the band is judged by the pilots that have come.
     """
-    grid, groups = band.grid, beam_groups(band.share)
+    grid, groups = band.grid, band.groups()
     users = [user for user, (low, high) in ranges.items() if low < high]
     if not groups or not users:
         return {}
@@ -78,7 +66,7 @@ def screen(band: View, ranges: dict[int, tuple[int, int]]) -> dict[int, list[Hyp
         products = [_summed_products(spectra, 2 * distance) for distance in distances]
         totals = [total + part for total, part in zip(totals, products)]
         judge(products, beams)
-    if len(groups) > 1:  # an array that is not calibrated spreads a station over every beam
+    if len(groups) > 2:  # an array that is not calibrated spreads a station over every beam
         judge(totals, np.concatenate(groups))
 
     hypotheses: dict[int, list[Hypothesis]] = {}

@@ -24,6 +24,10 @@ from .probe import largest_divisor
 _LEAST_FFT_SIZE = 128
 _FILTER_REACH = 3  # of the sub-band's samples, each way
 _BLOCK = 8  # of them from one matrix product
+_LEAST_SHARE = 0.06  # of a beam's power; less is as likely an error of the noise level
+_LOUD = 0.85
+_GROUP_SHARE = 4.0  # summed over a group's beams: about two stations' worth
+_MOST_BEAMS = 12  # in a group
 FEW_ANTENNAS = 16  # up to this, beams are too wide to tell stations apart: take eigenbeams
 
 
@@ -106,11 +110,18 @@ class View:
     def __init__(self, grid: Grid, origin: int, streams: NDArray[Any], share: NDArray[Any]) -> None:
         self.grid, self.origin, self.streams, self.share = grid, origin, streams, share
 
-    def beams_for(self, beams: NDArray[np.intp]) -> NDArray[np.intp]:
-        """The whitened beams that now stand for these of an earlier band. Eigenbeams change."""
-        if len(self.share) > FEW_ANTENNAS:
-            return beams
-        return np.flatnonzero(self.share >= min(0.1, np.sort(self.share)[-2]))
+    def groups(self) -> list[NDArray[np.intp]]:
+        """Sets of beams in which to look for a station."""
+        share = self.share
+        if not share.any():
+            return []
+        beams = np.flatnonzero(share >= min(_LEAST_SHARE, np.sort(share)[-2]))
+        if len(share) <= FEW_ANTENNAS:  # A faint station is best seen where the loud ones are not.
+            quiet = beams[share[beams] < _LOUD]
+            return [beams, quiet] if 0 < len(quiet) < len(beams) else [beams]
+        weight = np.maximum(share[beams], _GROUP_SHARE / _MOST_BEAMS)
+        number = (np.cumsum(weight) - weight) // _GROUP_SHARE
+        return np.split(beams, np.flatnonzero(np.diff(number)) + 1)
 
     def windows(self, beams: Any, starts: NDArray[Any], size: int) -> NDArray[np.complex64]:
         """(beams, starts, size); zeros beyond the streams' ends."""
@@ -191,6 +202,8 @@ def _whitening(covariance: Any, count: int, live: int) -> tuple[NDArray[Any], ND
     if size <= FEW_ANTENNAS:
         matrix, power = vectors.conj().T, np.maximum(values, noise)
         share = 1 - noise / power
+        if share.max() > _LOUD:  # the quietest eigenbeams may then hold more than noise too
+            share = np.maximum(share, 0.25)
     else:
         kept = np.minimum(1, noise * (1 + scatter) ** 2 / values)
         matrix, mixing = vectors * np.sqrt(kept) @ vectors.conj().T, power_of(vectors)
