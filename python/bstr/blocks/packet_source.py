@@ -32,9 +32,9 @@ class packet_source(BatchBlock):
     ) -> None:
         layout = layout_of(load_profile(profile))
         super().__init__("packet_source", None, 0, (np.uint8, layout.word_bytes))
-        files = [
-            beside_flowgraph(f) for f in ([files] if isinstance(files, (str, Path)) else files) if f
-        ]
+        if isinstance(files, (str, Path)):
+            files = [files] if files else []
+        files = [beside_flowgraph(file) for file in files]
         self._layout, self._frames = layout, iter(Payloads(layout, seconds, seed, files))
 
     def _convert(self, batch: NDArray[Any]) -> NDArray[Any] | None:

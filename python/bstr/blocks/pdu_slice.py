@@ -1,7 +1,6 @@
 """Picks a part of a stage's PDU for stock blocks."""
 
 import math
-import numbers
 from typing import Any
 
 import numpy as np
@@ -80,7 +79,7 @@ class pdu_slice(Node):
 
 
 def _whole(value: Any, name: str) -> int:
-    if not isinstance(value, numbers.Real) or not value >= 0 or value % 1:
+    if not isinstance(value, (int, float, np.integer, np.floating)) or not value >= 0 or value % 1:
         raise InputError(f"{name} is {value!r}; give a whole number, 0 or more")
     return int(value)
 

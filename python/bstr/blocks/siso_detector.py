@@ -35,12 +35,10 @@ class siso_detector(Stage):
     def _take(self, state: ChannelState) -> None:
         self._detector.profile, self._unflushed = self._profile, True
         self._detector.give_beliefs = self._symbols.connected
-        self._detector.feedback = self._has_feedback()
+        # A user's own decoder may stop answering, so the detector must not wait for it.
+        network = self._network
+        self._detector.feedback = network is not None and self._inlets["prior"] in network.inlets
         self._send(self._detector.take(state))
-
-    def _has_feedback(self) -> bool:
-        answers = [route.inlet for route in self._extrinsic.routes]
-        return self._inlets["prior"] in answers + (self._network.inlets if self._network else [])
 
     def _take_prior(self, prior: Prior) -> None:
         self._send(self._detector.take_prior(prior))

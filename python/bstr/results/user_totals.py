@@ -74,6 +74,6 @@ class UserTotals:
             "clock_ppm": self.clock_ppm.value(),
         }
         if len(self._layout.modes) > 1:
-            columns["mode"] = np.where(heard, self._mode.astype(object), None)
+            columns["mode"] = [mode if on else None for mode, on in zip(self._mode, heard)]
             columns["best_mode"] = map(self._layout.mode_for, snr_db)
         return [dict(zip(columns, row)) for row in zip(*columns.values())]

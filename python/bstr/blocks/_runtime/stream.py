@@ -2,7 +2,6 @@
 
 import collections
 import dataclasses
-import math
 import time
 from typing import Any
 
@@ -91,7 +90,7 @@ class Stream(Node):
 
     def send(self, capture: Value, arrived: float) -> None:
         """Live, a capture that finds no room is dropped. An empty one only closes others."""
-        if self.live and math.prod(capture.shape) and (self._is_jammed() or not self._keeps_up()):
+        if self.live and all(capture.shape) and (self._is_jammed() or not self._keeps_up()):
             self.dropped, self._dropped_run = self.dropped + 1, self._dropped_run + 1
             return
         ticket = Ticket(self, arrived, self._dropped_run)

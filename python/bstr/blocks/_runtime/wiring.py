@@ -21,8 +21,8 @@ def _noting(connect: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(connect)
     def connect_and_note(parent: Any, *points: Any, **named: Any) -> None:
         connect(parent, *points, **named)
-        for point in (*points, *named.values()):
-            part = point[0] if isinstance(point, (tuple, list)) else point
+        ends = [p[0] if isinstance(p, (tuple, list)) else p for p in (*points, *named.values())]
+        for part in sorted(ends, key=is_ours, reverse=True):
             if hasattr(part, "to_basic_block") and part is not parent:
                 _note(parent, part)
 
