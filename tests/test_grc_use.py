@@ -92,6 +92,8 @@ def test_the_readmes_flowgraph_works_when_run_is_pressed(run, tmp_path, monkeypa
     assert (examples / "received/users/user_000.bin").read_bytes() == Path("LICENSE").read_bytes()
     code, printed = run(folder=examples, program=shlex.split(pressed))
     assert code == 2 and "Existing Output" in printed
+    assert run(script, "--out", "by-hand", folder=tmp_path)[0] == 0
+    assert Path("by-hand/users/user_000.bin").read_bytes() == Path("LICENSE").read_bytes()
 
 
 def test_grc_says_that_the_module_is_not_installed(run, tmp_path):

@@ -75,6 +75,8 @@ def draw(figure: Any, summary: Summary, user: int | None = None) -> None:
     _draw_by_user(start, totals.start_seconds, user, _PLAIN, "Start of first frame (s)")
     _draw_by_user(offset, totals.offset_hz.value(), user, _PLAIN, "Frequency offset (Hz)")
     _draw_by_user(clock, totals.clock_ppm.value(), user, _PLAIN, "Clock error (ppm)")
+    for axes in (offset, clock):  # or a negligible error would fill the panel
+        axes.set_ylim(min(axes.get_ylim()[0], -1), max(axes.get_ylim()[1], 1))
     for axes in (lost, history):
         axes.set_ylim(0, max(axes.get_ylim()[1], 4))
         axes.locator_params(axis="y", integer=True)
