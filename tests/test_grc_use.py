@@ -147,10 +147,12 @@ seen["changed"] = result.report.detector, result.profile.receiver.window, passes
 top.stop(), top.wait()
 
 top = notch.notch()
-(reports,) = opened(top, (top.decoder, "report"))
+reports, power = opened(top, (top.decoder, "report"), (top.band_power, "out"))
 seen["notched"] = len(result_of(latest(reports, 2)).packets)
+notched = bstr.pdu_to_array(power.get_message(0))[0]
 top.set_threshold_db(60)
-seen["not notched"] = len(result_of(latest(reports, 4)).packets)
+carrier = bstr.pdu_to_array(latest(power, 4))[0].argmax()
+seen["at the carrier"] = float(notched[carrier])
 top.stop(), top.wait()
 
 top, errors = decoder_alone.decoder_alone(), blocks.vector_sink_b()
@@ -175,4 +177,4 @@ def test_the_qt_examples_run_and_follow_their_controls(run, tmp_path):
     seen = json.loads(re.search(r"^seen (.*)", printed, re.MULTILINE)[1])
     assert seen["plain"] == 8 * 24 and seen["shapes"] == [[128], [33, 384]]
     assert seen["changed"] == ["mmse", "hann", 2]
-    assert seen["notched"] >= 33 and seen["not notched"] <= 18 and seen["errors at 3.5 dB"] == 0
+    assert seen["notched"] >= 33 and seen["at the carrier"] < -100 and seen["errors at 3.5 dB"] == 0
