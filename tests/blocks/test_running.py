@@ -145,3 +145,20 @@ def test_a_partial_frame_is_not_dropped_without_a_word(name, frame, dtype, capfd
 def test_frame_sync_speaks_of_a_frame_that_is_cut_short(capfd):
     assert len(Chain(Source(scene()[0][: LEAD_IN + 4 * FRAME // 3])).run().reports) == 1
     assert "cut short" in "".join(capfd.readouterr())
+
+
+def test_live_the_capture_that_closes_the_others_is_never_dropped(monkeypatch):
+    top, air = gr.top_block(), blocks.vector_sink_c(8)
+    channel = bstr.skywave_channel("small", 30, user_start_s=0.8, user_offset_hz=80)
+    top.connect(bstr.transmitter("small", 7), channel, air)
+    top.run()
+    chain, sizes = Chain(Source(np.array(air.data(), np.complex64).reshape(-1, 8)), live=True), []
+
+    def stall(capture):
+        until(chain.sync._stream._ending.is_set)
+        sizes.append(capture.shape[0])
+
+    before_stage(monkeypatch, bstr.ofdm_demodulator, stall)
+    chain.run()
+    assert chain.sync.dropped_frames and sizes[-1] == 0
+    assert len(chain.reports) == np.count_nonzero(sizes) == 6
