@@ -24,6 +24,8 @@ from ..stations.station import Cohort, cohorts_of
 from ..threads import each
 from ..values.stations import CohortSpectrum, StationCapture, StationChannels, StationSpectra
 
+_CRASH = 4  # times the usual amplitude
+
 
 @dataclass(frozen=True, eq=False)
 class _InBeams:
@@ -49,9 +51,8 @@ def _in_beams(capture: StationCapture, segment: Segment, defences: bool) -> _InB
             notes = name_antennas(notes, "dc_offset", remove_dc(work, some))
             weights = calibration.weights(layout) if calibration else None
             blanked, notes = clean(layout, work, weights, notes)
-            # At either end, a station that stops or starts looks like a crash.
-            edge = layout.symbol_length // 2
-            blanked = blanked[(edge < blanked) & (blanked < len(work.level) - edge)]
+            # The peaks of a station that has just begun, or is about to end, are blanked too.
+            blanked = blanked[segment.level[blanked] / _CRASH > usual_level(segment.level)]
             crashes = np.count_nonzero(
                 np.diff(blanked, prepend=-layout.prefix) > layout.prefix // 4
             )
