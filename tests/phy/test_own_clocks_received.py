@@ -158,11 +158,13 @@ def test_an_uncalibrated_array_is_focused_or_takes_its_calibration(long_array):
 
 @pytest.mark.parametrize("antennas", [8, 64])
 def test_a_station_at_the_limit_of_a_strong_code_is_found(antennas):
-    """At -3 dB, rate 1/8 has about 1.5 dB to spare; one antenna hears it 12 or 21 dB under."""
+    """Rate 1/8 needs about -4 dB. One antenna hears the station 12 or 21 dB under the noise."""
     profile = SMALL.replace(antennas=antennas, qam=4, information=264)
     sender = Sender(0.33, 71, [(0.4, 0, -3, 0.3), (0.3, 1, -3, -0.3)], frames=(0, 1))
-    air = Air(profile, [sender], snr_db=-3)
-    assert air.delivered(air.receive()) == 1
+    headers = [result.header for result in Air(profile, [sender], snr_db=-3).receive()]
+    middles = 16000 * (0.33 + 0.82 * np.arange(2) + 0.0005 - 0.002)
+    assert [header.start for header in headers] == pytest.approx(middles, abs=8)
+    assert [header.offset_hz for header in headers] == pytest.approx([71, 71], abs=1)
 
 
 def test_a_faint_station_is_found_beside_loud_ones():
