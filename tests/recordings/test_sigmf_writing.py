@@ -101,3 +101,15 @@ def test_existing_files_are_kept_unless_forced(tmp_path):
     with SigmfWriter(tmp_path / "a.sigmf-meta", 2, 16000, force=True) as writer:
         writer.write(SAMPLES)
     assert writer.data_path.read_bytes() == SAMPLES.tobytes()
+
+
+def test_writing_goes_on_after_the_length_was_noted(tmp_path):
+    """As BSTR Recording Sink does when its flowgraph is locked, or started again."""
+    with SigmfWriter(tmp_path / "a", 2, 16000) as writer:
+        for _ in range(2):
+            writer.write(SAMPLES)
+            writer._note_length()
+            writer.gap(5)
+        writer.write(SAMPLES)
+        sigmf.fromfile(tmp_path / "a").validate()
+    assert open_recording(tmp_path / "a").span == 3 * len(SAMPLES) + 10

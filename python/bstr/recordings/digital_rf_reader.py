@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from .datatypes import Datatype
-from .digital_rf_unfinished import unfinished_blocks
+from .digital_rf_unfinished import damaged_ends, unfinished_blocks
 from .recording import (
     MAX_CHANNELS,
     Description,
@@ -95,7 +95,7 @@ class _Channel(Recording):
         first, last = reader.get_bounds(self._channel)
         blocks = {} if first is None else reader.get_continuous_blocks(first, last, self._channel)
         spans = [(int(start), int(start + count)) for start, count in blocks.items()]
-        warnings: list[str] = []
+        warnings = damaged_ends(folder)
         self._unfinished = unfinished_blocks(folder, spans, channels, warnings)
         for start, stop, _ in self._unfinished:
             spans.append((spans.pop()[0] if spans and spans[-1][1] == start else start, stop))

@@ -1,5 +1,5 @@
-"""The file that a Digital RF recorder was writing when it stopped. It keeps the name
-tmp.rf@...h5, which the ``digital_rf`` package passes over."""
+"""The files that the ``digital_rf`` package passes over: the one that a recorder was writing when
+it stopped, which keeps the name tmp.rf@...h5, and damaged ones at either end."""
 
 import functools
 from collections.abc import Callable
@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from .names import natural_key
 
+_DAMAGE = (OSError, ValueError, KeyError, TypeError, IndexError, RuntimeError, OverflowError)
+
 
 class Stretch(NamedTuple):
     """Positions are Digital RF's own, which count samples from 1970."""
@@ -17,6 +19,19 @@ class Stretch(NamedTuple):
     start: int
     stop: int
     read: Callable[[int, int], NDArray[Any]]
+
+
+def damaged_ends(folder: Path) -> list[str]:
+    import h5py
+
+    paths, damaged = sorted(folder.glob("*/rf@*.h5")), []
+    for path in dict.fromkeys(paths[:1] + paths[-1:]):
+        try:
+            with path.open("rb") as stream, h5py.File(stream, "r") as file:
+                file["rf_data_index"][0], file["rf_data"][-1]
+        except _DAMAGE:
+            damaged.append(f"{path} is damaged; it is left out")
+    return damaged
 
 
 def unfinished_blocks(
@@ -29,7 +44,7 @@ def unfinished_blocks(
         try:
             found += _stretches(path, end, channels)
             warnings.append(f"{path} was never closed; the samples in it are read")
-        except (OSError, ValueError, KeyError, TypeError, IndexError, RuntimeError):
+        except _DAMAGE:
             warnings.append(f"{path} was never closed and cannot be read; it is left out")
     return found
 

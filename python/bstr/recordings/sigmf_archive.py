@@ -29,6 +29,7 @@ from .stored import Bytes, FileBytes, StreamBytes, part_of, read_bytes
 
 _MAX_MEMBERS = 4 * MAX_CHANNELS
 _MAX_COMPRESSED_RECORDINGS = 64  # each needs a decompressor and a descriptor of its own
+_MOST_DEFLATION = 1032  # the limit of the method
 DAMAGE = (
     tarfile.TarError,
     zipfile.BadZipFile,
@@ -134,6 +135,8 @@ def _tar_members(file: FileBytes, opener: Callable[[str], Any] | None) -> Iterat
             else:
                 source = part_of(file, *place, name)
             yield member.name, source, cast(IO[bytes], archive.extractfile(member)).read
+        while opener and stream.read(1 << 20):  # The checksum comes after the tar's own end.
+            pass
 
 
 def zip_members(file: FileBytes) -> Iterator[_Member]:
@@ -141,6 +144,9 @@ def zip_members(file: FileBytes) -> Iterator[_Member]:
     for member in archive.infolist():
         name = f"{file.name}/{member.filename}"
         source: Bytes
+        deflated = member.compress_type == zipfile.ZIP_DEFLATED
+        if deflated and member.file_size > _MOST_DEFLATION * member.compress_size:
+            raise zipfile.BadZipFile("a member claims an impossible size")
         if member.compress_type == zipfile.ZIP_STORED and not member.flag_bits & 1:
             local = read_bytes(file, member.header_offset, 30).ljust(30, b"\0")
             start = member.header_offset + 30 + sum(struct.unpack_from("<HH", local, 26))

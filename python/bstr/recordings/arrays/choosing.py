@@ -28,7 +28,7 @@ def recording_in(
 ) -> Recording:
     """``variables`` has None for what is not numeric."""
     arrays = {name: array for name, array in variables.items() if array and array.length}
-    if not arrays:
+    if all(array.length == 1 for array in arrays.values()):
         raise InputError(
             f"{source.name} is {format}, but holds no numeric array; save the samples as one"
         )
