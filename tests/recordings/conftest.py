@@ -15,11 +15,11 @@ def air(tmp_path_factory):
 
     @functools.cache
     def simulate(options, profile, seconds):
-        source = "" if "--reference" in options else f"{folder}/tx"
+        source = "" if "--reference" in options else f"{folder}/tx --lead-in-s 0.2"
         with contextlib.redirect_stdout(io.StringIO()):
             for words in (
                 f"tx --seconds {seconds} --out {folder}/tx",
-                f"channel {source} --snr 30 --lead-in-s 0.2 {options} --out {folder}/air",
+                f"channel {source} --snr 30 {options} --out {folder}/air",
             ):
                 assert main([*words.split(), "--profile", profile, "--force"]) == 0
         samples = np.fromfile(folder / "air.sigmf-data", "c8")

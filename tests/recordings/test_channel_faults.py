@@ -159,7 +159,7 @@ def test_copies_are_named(tmp_path, air, change, text):
 def test_halves_that_share_nothing_are_named_and_dead_antennas_are_not(tmp_path, air):
     samples = air("--reference --seconds 4")
     apart = np.hstack([samples[: 2 * RATE, :4], samples[2 * RATE :, 4:]])
-    assert "antennas 4-7 and the rest are not simultaneous" in opened(tmp_path, apart).warnings[0]
+    assert "antennas 4-7 are not coherent with the rest" in opened(tmp_path, apart).warnings[0]
     samples[:, 4:] = noise(len(samples), 4)
     assert opened(tmp_path, samples).warnings == []
 

@@ -83,7 +83,19 @@ def test_every_packet_comes_once_and_the_cause_is_named(frame, save):
 
 
 def test_standard_input_and_what_was_assumed(frame):
-    words = "-m gnuradio.bstr rx - --format cf32 --profile small --out out --json".split()
+    words = [
+        "-m",
+        "gnuradio.bstr",
+        "rx",
+        "-",
+        "--format",
+        "cf32",
+        "--profile",
+        "small",
+        "--out",
+        "out",
+        "--json",
+    ]
     done = subprocess.run(
         [sys.executable, *words], input=frame.tobytes(), capture_output=True, check=True
     )
@@ -145,7 +157,8 @@ def test_a_calibrated_delay_holds_at_any_carrier_offset(air, capsys, source, up)
 @pytest.mark.parametrize(
     "source, antennas, degrees, when, text",
     [
-        (REFERENCE, [4, 5, 6, 7], 180, 0.5, "jumped by about 1"),
+        (REFERENCE, [4, 5, 6, 7], 180, 0.5, "jumped"),
+        (REFERENCE, [4, 5, 6, 7], 150, 0.3, "jumped by about 150"),
         (REFERENCE, [3], 180, 0.5, "antenna 3 jumped"),
         (REFERENCE, [0, 1], 15, 0.87, "antennas 0-1 jumped by about 15"),
         (f"{REFERENCE} --tone", [6], 90, 0.2, "antenna 6 jumped by about 90"),

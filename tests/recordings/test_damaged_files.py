@@ -1,4 +1,4 @@
-"""Every reader, on files cut or damaged anywhere: the right samples or one line, in little memory."""
+"""Every reader, on files cut or damaged anywhere: true samples or one line, in little memory."""
 
 import tarfile
 import tracemalloc

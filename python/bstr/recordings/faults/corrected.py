@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from ..recording import Recording, Run, Samples
 
+_Index = slice | NDArray[np.intp]
+
 _WINDOW_VALUES = 1 << 22  # lags that differ by less than this, over all channels, share a read
 
 
@@ -51,7 +53,7 @@ class Corrected(Recording):
             ):
                 self._windows.append(_Window(inner, lag))
             sources = np.flatnonzero(lags == lag)
-            self._windows[-1].moves.append((lag, sources, targets[sources]))
+            self._windows[-1].moves.append((lag, _index(sources), _index(targets[sources])))
         runs = [
             Run(max(run.start, start), min(run.stop - int(lags.max()), stop), *run[2:])
             for run in inner._runs
@@ -67,12 +69,17 @@ class Corrected(Recording):
                 rails[:, targets] = stored[lag - window.first :][: len(out), sources]
 
 
+def _index(rails: NDArray[np.intp]) -> _Index:
+    """A radio's channels are usually neighbours, and a slice copies much faster."""
+    return slice(rails[0], rails[-1] + 1) if (np.diff(rails) == 1).all() else rails
+
+
 class _Window:
     """Keeps what the next read shares with the last, since compressed files cannot step back."""
 
     def __init__(self, inner: Recording, first: int) -> None:
         self._inner, self.first = inner, first
-        self.moves: list[tuple[int, NDArray[np.intp], NDArray[np.intp]]] = []
+        self.moves: list[tuple[int, _Index, _Index]] = []
         self._start, self._held = 0, np.empty((0, inner.channels), np.complex64)
 
     def read(self, position: int, count: int) -> NDArray[np.complex64]:

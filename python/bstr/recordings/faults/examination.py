@@ -12,15 +12,16 @@ from ..recording import Recording
 from ..views import Rewired
 from .corrected import Corrected, Corrections
 from .excerpt import Rows, loud_places, phase_spectra, rows_of
-from .groups import chance, energy_by_lag, groups_in_step, likeliest_faulty, ordinary
+from .groups import NEIGHBOURS, chance, energy_by_lag, groups_in_step, likeliest_faulty, ordinary
 from .lags import Search
 from .rails import copied_rails, late_q
-from .refinement import refined
+from .refinement import refined, snapped
 
 LONGEST_LAG_SECONDS = 1.05
 _EXCERPT_VALUES, _SHORTEST_EXCERPT, _LONGEST_EXCERPT = 1 << 20, 1 << 8, 1 << 14
 _ROUNDS = 3  # each correction may uncover another
-_STRONG = 10.0  # times chance
+_RESOLVED = 0.45  # over the bandwidth: lags that are closer cannot be told apart
+_STRONG, _UNRELATED = 10.0, 1.5  # times chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +142,7 @@ class Examiner:
             lag[tuned.antennas] += np.where(
                 (rest == undone) & (rest != 0), change, np.rint(rest * self.ratio).astype(np.intp)
             )
+        lag = snapped(lag, _RESOLVED * self.ratio / self._occupied)
         changed = np.ptp(lag - found.lag) or (mirrored != found.mirrored).any()
         return dataclasses.replace(rough, lag=lag) if changed else None
 
@@ -156,12 +158,15 @@ def _with_skews(found: Corrections, stored: _Excerpt) -> Corrections | None:
 
 
 def _apart(spectra: Rows, groups: list[list[int]]) -> list[int]:
-    """Rows in groups that hear a strong signal, as the largest does, and nothing of that one's."""
+    """Rows in groups that hear a strong signal, as another does, and nothing of the rest's."""
 
     def energy(some: list[int], others: list[int]) -> float:
-        return float(energy_by_lag(spectra[some], spectra[others]).max()) / chance(
-            len(some) * len(others)
-        )
+        by_lag, pairs = energy_by_lag(spectra[some], spectra[others]), len(some) * len(others)
+        return float(by_lag.max() / chance(pairs) / max(np.median(by_lag) / pairs, 1))
+
+    def nearest(group: list[int]) -> list[int]:
+        rest = set(range(len(spectra))).difference(group)
+        return sorted(rest, key=lambda row: abs(row - group[0]))[:NEIGHBOURS]
 
     strong = [g for g in groups if len(g) > 1 and energy(g[:1], g[1:4]) > _STRONG]
-    return [row for g in strong[1:] if energy(g[:4], strong[0][-4:]) < _STRONG / 3 for row in g]
+    return [row for g in strong[1:] if energy(g[:4], nearest(g)) < _UNRELATED for row in g]

@@ -16,6 +16,7 @@ _WEAKEST = 12
 _COMPARED = 4  # channels of each of two groups
 _FAINTEST = 0.02  # power of a mixture that is not raised further: copies leave none
 _NEAR_PEAK = 0.7  # of the greatest energy at any lag; one sample off leaves 0.65 or less
+_PILOTS = 0.3  # of the strongest pair's energy: groups a whole frame apart share less
 _ODD_POWER = 4.0  # times the median, either way: a dead or noisy antenna
 
 
@@ -40,9 +41,9 @@ def energy_by_lag(some: Rows, others: Rows) -> NDArray[np.float64]:
     return energy
 
 
-def _in_step(some: Rows, others: Rows) -> bool:
+def _in_step(some: Rows, others: Rows, least: float = 0.0) -> bool:
     energy = energy_by_lag(some, others)
-    significant = energy[0] > chance(len(some) * len(others))
+    significant = energy[0] > max(chance(len(some) * len(others)), least)
     return bool(significant and energy[0] >= _NEAR_PEAK * energy.max())
 
 
@@ -89,7 +90,8 @@ def _linked(spectra: Rows) -> list[list[int]]:
             continue
         some, others = _nearest(label == a, first[pair]), _nearest(label == b, second[pair])
         if (tried := frozenset(some + others)) not in refused:
-            if _in_step(spectra[some], spectra[others]):
+            least = _PILOTS * strength.max() * (min(len(some), len(others)) > 1)
+            if _in_step(spectra[some], spectra[others], least):
                 label[label == b] = a
             else:
                 refused.add(tried)

@@ -24,6 +24,13 @@ def refined(
     return min(results, key=lambda lags: _entropy(_advanced(spectra, lags)))
 
 
+def snapped(lags: NDArray[np.intp], resolution: float) -> NDArray[np.intp]:
+    """The channels of one radio share a lag, so each takes the commonest that it may equal."""
+    values, counts = np.unique(lags, return_counts=True)
+    near = np.abs(lags[:, None] - values) <= resolution
+    return np.asarray(values[np.argmax(near * counts, axis=1)])
+
+
 def _advanced(spectra: Rows, lags: NDArray[np.intp]) -> Rows:
     moved = spectra.copy()
     for lag in set(lags.tolist()) - {0}:

@@ -40,8 +40,8 @@ def lasting_faults(findings: Findings) -> list[str]:
     texts = []
     if findings.apart:
         texts.append(
-            f"{listed(findings.apart)} and the rest are not simultaneous: they share no signal "
-            "within a second; check their start times, tuning and oscillators"
+            f"{listed(findings.apart)} are not coherent with the rest: they are over a second out "
+            "of step, on another oscillator, or their phase jumped; check the radios' clocks"
         )
     return texts + _copies(findings.copies) + _constant(findings.constant)
 
