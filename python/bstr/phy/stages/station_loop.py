@@ -25,6 +25,7 @@ class StationLoop:
         self._older: list[Neighbour] = []  # from the one before that
         self._running: StationPasses | None = None
         self._retries = 0  # passes left in the held capture's second turn
+        self._known_modes: dict[int, int] = {}
 
     @property
     def busy(self) -> bool:
@@ -34,7 +35,7 @@ class StationLoop:
     def take(
         self, settings: ReceiverSettings, state: StationChannels, feedback: bool, beliefs: bool
     ) -> Messages:
-        passes = StationPasses(settings, state)
+        passes = StationPasses(settings, state, self._known_modes)
         if not feedback:
             *symbols, llrs = passes.run([], beliefs)
             assert isinstance(llrs, Llrs)

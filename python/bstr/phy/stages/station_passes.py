@@ -42,7 +42,11 @@ def _symbols(layout: Layout, user: int, prior: NDArray[np.int8]) -> NDArray[np.c
 class StationPasses:
     """The first pass nulls a cohort's neighbours; later ones subtract what is known of them."""
 
-    def __init__(self, settings: ReceiverSettings, state: StationChannels) -> None:
+    def __init__(
+        self, settings: ReceiverSettings, state: StationChannels, known_modes: dict[int, int]
+    ) -> None:
+        """``known_modes``, of each user's latest packet, is kept up to date."""
+        self._known_modes = known_modes
         self._settings, self._header = settings, state.header
         self._layout = layout = state.header.layout
         self._open = dict(enumerate(state.parts))  # cohorts with a word still to decode
@@ -75,6 +79,8 @@ class StationPasses:
                 symbols = functools.partial(_symbols, own, user, self._priors[user])
                 self._neighbours[user] = Neighbour(layout, part.cohort, channel, symbols)
                 done &= bool(prior.delivered[words].all())
+                if prior.delivered[words].any():
+                    self._known_modes[user] = own.mode.number
             if done:
                 del self._open[place]
 
@@ -87,7 +93,9 @@ class StationPasses:
 
         def detect(place: int) -> None:
             for user, extrinsic in self._detect(place, self._open[place], neighbours).items():
-                mode = int(mode_likelihoods(layout, user, extrinsic).argmax())
+                mode = int(
+                    mode_likelihoods(layout, user, extrinsic, self._known_modes.get(user)).argmax()
+                )
                 prior = self._priors.get(user)
                 if prior is None or (mode != self._modes[user] and np.abs(prior).min() < 127):
                     self._modes[user], prior = mode, None

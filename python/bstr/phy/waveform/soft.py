@@ -13,17 +13,22 @@ from .modes import MODE_ELEMENTS
 from .sequences import mode_words, places, rotations
 
 _ONLY_USER = np.zeros(1, np.int32)
+_SAME_MODE = 4.5  # nats: nine frames in ten keep their mode, against ten others
 
 
 def mode_likelihoods(
-    layout: Layout, user: int, beliefs: NDArray[np.float32]
+    layout: Layout, user: int, beliefs: NDArray[np.float32], previous: int | None = None
 ) -> NDArray[np.float64]:
-    """Each mode's log-likelihood in nats, up to a constant: 2 Re(sum of mean w* / variance)."""
+    """Each mode's log-likelihood in nats, up to a constant: 2 Re(sum of mean w* / variance).
+
+    The ``previous`` mode is favoured, since stations seldom change theirs.
+    """
     if layout.version == 1:
         return np.zeros(1)
     real, imaginary, variance = beliefs[:, places(layout, user)[:MODE_ELEMENTS]].astype(float)
     weighted = np.nan_to_num((real + 1j * imaginary) / variance)
-    return np.asarray(2 * (mode_words(user)[: len(layout.modes)].conj() @ weighted).real)
+    likelihoods = 2 * (mode_words(user)[: len(layout.modes)].conj() @ weighted).real
+    return np.asarray(likelihoods + _SAME_MODE * (np.arange(len(layout.modes)) == previous))
 
 
 def _slots(layout: Layout, user: int) -> NDArray[np.int32]:
