@@ -40,7 +40,8 @@ def test_the_loopback_example_carries_a_kiss_frame(tmp_path):
         sender.sendall(kiss.encode(frame := bytes(range(256))))
         decoder, heard = kiss.Decoder(), []
         while len(heard) < 2:
-            assert (data := listener.recv(4096)), script.stderr.read()
+            data = listener.recv(4096)
+            assert data, script.stderr.read()
             heard += decoder.push(data)
         assert set(heard) == {b"\0hello", b"\0" + frame}
         script.terminate()
