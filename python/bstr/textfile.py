@@ -2,7 +2,6 @@
 
 import codecs
 import difflib
-import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -30,7 +29,9 @@ def read_text(path: str | Path, what: str, limit: int = 1 << 20) -> str:
     """The file's text with LF line ends. ``what`` names the kind of file in errors."""
     try:
         with open(path, "rb") as file:
-            data = file.read(min(os.fstat(file.fileno()).st_size or limit, limit) + 1)
+            data = b""
+            while len(data) <= limit and (more := file.read(max(len(data), 1 << 16))):
+                data += more
     except OSError as error:
         raise InputError(f"cannot read {what} {path}: {error.strerror}") from error
     if len(data) > limit:

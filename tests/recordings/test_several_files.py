@@ -122,8 +122,8 @@ def test_antennas_are_aligned_by_their_start_times(save):
 
 def test_antennas_stamped_as_they_were_saved_start_together():
     paths = [sigmf(f"ch{m}", X[:, m], datetime=at(m)) for m in range(8)]
-    recording = open_for_profile("small", paths)
-    assert np.array_equal(recording.read(), X) and "core:datetime" in recording.warnings[0]
+    for recording in open_for_profile("small", paths), open_recording(paths):
+        assert np.array_equal(recording.read(), X) and "core:datetime" in recording.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from gnuradio import gr
 from ..errors import InputError
 from ..phy.profile_file import load_profile
 from ..recordings import SigmfWriter
-from ..recordings.sigmf_reader import DATA, META, base_name
+from ..recordings.sigmf_documents import DATA, META, base_name
 from ._runtime import GAP_TAG, ProfileSource, guarded
 
 

@@ -17,7 +17,7 @@ from ..phy.profile import Profile
 from ..phy.profile_file import load_profile
 from ..phy.waveform.layout import layout_of
 from ..recordings import SigmfWriter
-from ..recordings.sigmf_reader import DATA, base_name
+from ..recordings.sigmf_documents import DATA, base_name
 from ..sim.channel.channel import Channel
 from ..sim.channel.reference import Reference
 from ..sim.channel.settings import ChannelSettings, Impairments, checked_number

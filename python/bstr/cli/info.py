@@ -10,7 +10,8 @@ from ..errors import InputError
 from ..phy.profile_file import load_profile
 from ..reception.inputs import InputOptions
 from ..recordings import Recording
-from ..recordings.sigmf_reader import WAVEFORM_KEY, schema_problems
+from ..recordings.sigmf_documents import schema_problems
+from ..recordings.sigmf_reader import WAVEFORM_KEY
 from ._inputs import add_input_arguments
 from ._options import options_of
 

@@ -76,7 +76,15 @@ def _by_time(parts: Sequence[Recording]) -> Iterator[Lanes]:
             middle = start + parts[index].span * 9 // 10
         groups[-1].append(index)
     if len(groups) > 1 and len({len(group) for group in groups}) == 1:
-        yield [list(lane) for lane in zip(*map(sorted, groups))]
+        lanes = [list(lane) for lane in zip(*map(sorted, groups))]
+        if all(len({_antenna_in(parts[index].name) for index in lane}) == 1 for lane in lanes):
+            yield lanes
+
+
+def _antenna_in(name: str) -> tuple[str, ...]:
+    """The numbers that a name gives as an antenna's or a radio's."""
+    words = re.split(r"([0-9]+)", name.lower())
+    return tuple(n for word, n in zip(words[::2], words[1::2]) if _ANTENNA_WORD.search(word))
 
 
 def _by_name(parts: Sequence[Recording], wanted: Wanted, join: bool) -> Iterator[Lanes]:

@@ -24,6 +24,7 @@ from .recording import (
     checked_centre,
     checked_count,
     checked_rate,
+    explained,
     utc_text,
 )
 
@@ -47,7 +48,7 @@ def open_channels(folders: Sequence[Path]) -> dict[Path, Recording]:
     for folder in folders:
         parent, cache = folder.resolve().parent, min(_CACHE_BYTES // len(folders), 64 << 20)
         # The package prints its warnings, which would spoil JSON on standard output.
-        with _explained(folder), contextlib.redirect_stdout(sys.stderr):
+        with explained(folder, "Digital RF"), contextlib.redirect_stdout(sys.stderr):
             if parent not in readers:
                 readers[parent] = digital_rf.DigitalRFReader(str(parent), cache)
             channels[folder] = _Channel(readers[parent], folder)
@@ -61,27 +62,6 @@ def _allow_open_files(count: int, folder: Path) -> None:
         raise InputError(f"{folder} and its neighbours need {count} open files; raise ulimit -n")
     if 0 <= soft < count:
         resource.setrlimit(resource.RLIMIT_NOFILE, (count, hard))
-
-
-@contextlib.contextmanager
-def _explained(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (
-        OSError,
-        ValueError,
-        KeyError,
-        IndexError,
-        TypeError,
-        ArithmeticError,
-        RuntimeError,
-    ) as error:
-        reason = str(error).partition("\n")[0]
-        raise InputError(
-            f"{folder} is damaged Digital RF ({reason}); copy it again or remove the bad file"
-        ) from error
 
 
 class _Channel(Recording):
@@ -138,7 +118,7 @@ class _Channel(Recording):
         super().__init__(description, runs)
 
     def _fill(self, position: int, out: Samples) -> None:
-        with _explained(self._folder):
+        with explained(self._folder, "Digital RF"):
             self._type.convert(self._components(self._origin + position, len(out)).ravel(), out)
 
     def _components(self, start: int, count: int) -> NDArray[Any]:

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from .names import natural_key
-
-_DAMAGE = (OSError, ValueError, KeyError, TypeError, IndexError, RuntimeError, OverflowError)
+from .recording import LIBRARY_ERRORS
 
 
 class Stretch(NamedTuple):
@@ -29,7 +28,7 @@ def damaged_ends(folder: Path) -> list[str]:
         try:
             with path.open("rb") as stream, h5py.File(stream, "r") as file:
                 file["rf_data_index"][0], file["rf_data"][-1]
-        except _DAMAGE:
+        except LIBRARY_ERRORS:
             damaged.append(f"{path} is damaged; it is left out")
     return damaged
 
@@ -44,7 +43,7 @@ def unfinished_blocks(
         try:
             found += _stretches(path, end, channels)
             warnings.append(f"{path} was never closed; the samples in it are read")
-        except _DAMAGE:
+        except LIBRARY_ERRORS:
             warnings.append(f"{path} was never closed and cannot be read; it is left out")
     return found
 

@@ -11,7 +11,7 @@ from .copies import Copy, is_pipe, read_pipes
 from .names import could_be_wildcard, natural_key
 from .raw import raw_type
 from .recording import MAX_CHANNELS
-from .sigmf_reader import COLLECTION, DATA, META, base_name, collection_members
+from .sigmf_documents import COLLECTION, DATA, META, base_name, collection_members
 from .stored import FileBytes
 
 Name = str | os.PathLike[str] | Copy

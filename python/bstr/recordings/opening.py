@@ -12,7 +12,8 @@ from .gnuradio_meta import HEADER_START, open_gnuradio
 from .names import hints_in
 from .raw import checked_raw_type, open_planar, open_raw, raw_type
 from .recording import MAX_CHANNELS, Recording, checked_centre, checked_count, checked_rate
-from .sigmf_reader import DATA, META, base_name, open_sigmf
+from .sigmf_documents import DATA, META, base_name
+from .sigmf_reader import open_sigmf
 from .stored import FileBytes, JoinedBytes, read_bytes
 from .views import Relabelled, with_hints, within_float32
 from .wav import open_wav

@@ -1,6 +1,7 @@
 """What every reader gives: runs of samples on a timeline, with gaps between them."""
 
 import bisect
+import contextlib
 import datetime
 import math
 from collections.abc import Iterator, Sequence
@@ -17,6 +18,7 @@ from ..errors import InputError
 MAX_CHANNELS = 4096
 MAX_POSITION = 1 << 62
 UNKNOWN_GAP = -1
+LIBRARY_ERRORS = (OSError, ValueError, LookupError, TypeError, ArithmeticError, RuntimeError)
 _BLOCK_VALUES = 1 << 19
 
 Samples = NDArray[np.complexfloating[Any, Any]]
@@ -206,6 +208,20 @@ def utc_text(seconds: Fraction) -> str | None:
     epoch = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
     time = epoch + datetime.timedelta(microseconds=round(seconds * 10**6))
     return time.isoformat().replace("+00:00", "Z")
+
+
+@contextlib.contextmanager
+def explained(name: str | Path, what: str) -> Iterator[None]:
+    """Turns whatever a library makes of a damaged file into one line."""
+    try:
+        yield
+    except InputError:
+        raise
+    except LIBRARY_ERRORS as error:
+        reason = str(error).partition("\n")[0]
+        raise InputError(
+            f"{name} is damaged {what} ({reason}); copy it again or remove the bad file"
+        ) from error
 
 
 def brief(value: Any) -> str:

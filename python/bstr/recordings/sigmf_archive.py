@@ -17,14 +17,8 @@ from ..errors import InputError
 from .arranging import Wanted, arrange
 from .names import natural_key
 from .recording import MAX_CHANNELS, Recording, brief
-from .sigmf_reader import (
-    COLLECTION,
-    MAX_METADATA_BYTES,
-    META,
-    parse_json,
-    recording_of,
-    stream_names,
-)
+from .sigmf_documents import COLLECTION, MAX_METADATA_BYTES, META, parse_json, stream_names
+from .sigmf_reader import recording_of
 from .stored import Bytes, FileBytes, StreamBytes, part_of, read_bytes
 
 _MAX_MEMBERS = 4 * MAX_CHANNELS

@@ -1,12 +1,10 @@
-"""SigMF recordings and collections.
+"""SigMF recordings.
 
 The ``sigmf`` package is not used for reading: it returns wrong samples where several captures
 have ``header_bytes``, reads across ``global_index`` gaps, and maps the whole file into memory.
 """
 
 import difflib
-import itertools
-import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -24,24 +22,16 @@ from .recording import (
     checked_count,
     checked_rate,
 )
+from .sigmf_documents import DATA, MAX_METADATA_BYTES, META, parse_json
 from .stored import Bytes, FileBytes, Pieces, StoredRecording, cut_short
 
-META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
-MAX_METADATA_BYTES = 64 << 20
 EXTENSION_VERSION = 1
 _NEWEST_WAVEFORM = 2
-_VALIDATED_ITEMS = 1000
 WAVEFORM_KEY, BREAK_KEY = "bstr:waveform_format", "bstr:unknown_gap"
 
 # Misspelt, each of these would silently change how the samples are read.
 _GLOBAL_KEYS = ("datatype", "num_channels", "sample_rate", "offset", "trailing_bytes", "dataset")
 _CAPTURE_KEYS = ("sample_start", "global_index", "header_bytes", "frequency")
-
-
-def base_name(path: str | Path) -> str:
-    """A recording's path without its SigMF suffix."""
-    text = str(path)
-    return text[: -len(META)] if text.lower().endswith((META, DATA)) else text
 
 
 def open_sigmf(meta_path: Path) -> Recording:
@@ -56,79 +46,6 @@ def open_sigmf(meta_path: Path) -> Recording:
         return FileBytes(path)
 
     return recording_of(document, str(meta_path), dataset, files)
-
-
-def collection_members(path: Path) -> list[Path]:
-    """The metadata files of a collection, in its own order."""
-    document = parse_json(read_text(path, "SigMF collection", MAX_METADATA_BYTES), path)
-    members = [path.parent / name for name in stream_names(document, str(path))]
-    for member in members:
-        if not member.is_file():
-            raise InputError(f"{path} lists {member.name}, which is missing; put it beside it")
-    return members
-
-
-def schema_problems(files: list[Path]) -> list[str]:
-    """What the ``sigmf`` package finds wrong with the first metadata file, if installed."""
-    path = next((path for path in files if path.name.endswith(META)), None)
-    if path is None:
-        return []
-    try:
-        import jsonschema
-        from sigmf.schema import get_schema
-    except ImportError:
-        return []
-    document = parse_json(read_text(path, "SigMF metadata", MAX_METADATA_BYTES), path)
-    for key in ("captures", "annotations"):
-        if isinstance(document.get(key), list):
-            del document[key][_VALIDATED_ITEMS:]
-    schema = get_schema()
-    errors = jsonschema.validators.validator_for(schema)(schema).iter_errors(document)
-    return [
-        f"{path} is readable, but not valid SigMF: {error.message[:200]}"
-        for error in itertools.islice(errors, 3)
-    ]
-
-
-def stream_names(document: dict[str, Any], name: str) -> list[str]:
-    collection = document.get("collection")
-    streams = collection.get("core:streams") if isinstance(collection, dict) else None
-    if not isinstance(streams, list) or not 0 < len(streams) <= MAX_CHANNELS:
-        raise InputError(f"{name} needs collection.core:streams, 1 to {MAX_CHANNELS} recordings")
-    names = []
-    for stream in streams:
-        member = stream.get("name") if isinstance(stream, dict) else stream
-        member = member[0] if isinstance(member, list) and member else member  # SigMF 1.0.0
-        if not isinstance(member, str) or not member.isprintable() or not 0 < len(member) < 240:
-            raise InputError(f"{name}: stream {brief(stream)} has no usable name; give it one")
-        names.append(base_name(member) + META)
-    if len(set(names)) < len(names):
-        raise InputError(f"{name} lists a recording twice; list each antenna once")
-    return names
-
-
-def parse_json(text: str, name: str | Path) -> dict[str, Any]:
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        merged: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in merged and merged[key] != value:
-                raise InputError(f"{name} gives {brief(key)} two values; keep one")
-            merged[key] = value
-        return merged
-
-    try:
-        document = json.loads(text, object_pairs_hook=unique)
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"{name}, line {error.lineno}: not valid JSON ({error.msg}); mend the metadata"
-        ) from error
-    except InputError:
-        raise
-    except (RecursionError, ValueError) as error:
-        raise InputError(f"{name} is not SigMF metadata: absurd nesting or numbers") from error
-    if not isinstance(document, dict):
-        raise InputError(f"{name} is not SigMF metadata: it must be a JSON object")
-    return document
 
 
 def recording_of(

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from .. import __version__
 from ..errors import InputError
 from .recording import MAX_CHANNELS, brief, checked_centre, checked_count, checked_rate
-from .sigmf_reader import BREAK_KEY, DATA, EXTENSION_VERSION, META, WAVEFORM_KEY, base_name
+from .sigmf_documents import DATA, META, base_name
+from .sigmf_reader import BREAK_KEY, EXTENSION_VERSION, WAVEFORM_KEY
 
 _CAPTURES_END = b"\n  ],\n"
 _SIGMF_VERSION = "1.2.6"

@@ -25,11 +25,13 @@ def refuse_jump(jumps: NDArray[np.float64], wander: NDArray[np.float64]) -> None
         return
     when = np.argmax(np.abs(jumps * jumped).max(axis=1))
     fewer = jumped[when] if 2 * jumped[when].sum() <= len(wander) else ~jumped[when]
+    degrees = np.degrees(np.abs(jumps[when] * jumped[when]).max())
+    tenths = round(10 * (when + 1) / (len(jumps) + 1))
     raise InputError(
         f"the phase of {listed(np.flatnonzero(fewer if fewer.any() else ~fewer))} jumped by about "
-        f"{np.degrees(np.abs(jumps[when] * jumped[when]).max()):.0f} degrees against the rest, "
-        f"{round(10 * (when + 1) / (len(jumps) + 1)) * 10} % of the way through; check that all channels "
-        f"share one clock and oscillator, or choose a steady part with --start and --seconds"
+        f"{degrees:.0f} degrees against the rest, {10 * tenths} % of the way through; check that "
+        "all channels share one oscillator and clock, or choose a steady part with --start and "
+        "--seconds"
     )
 
 

@@ -1,33 +1,18 @@
 """HDF5 files, which MATLAB's version 7.3 is too."""
 
-import contextlib
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ..recording import MAX_CHANNELS, brief
+from ..recording import MAX_CHANNELS, brief, explained
 from ..stored import FileBytes
 from .array import Array, Values, array_of, time_axis
 
 _CACHE_BYTES = 64 << 20
 _MOST_CHUNK_BYTES = 1 << 30
 _MOST_COMPRESSION = 1 << 11  # deflate reaches 1032
-
-
-@contextlib.contextmanager
-def _explained(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError, OverflowError) as error:
-        reason = str(error).partition("\n")[0]
-        raise InputError(
-            f"{name} is cut short or damaged HDF5 ({reason}); copy it again"
-        ) from error
 
 
 def hdf5_arrays(source: FileBytes) -> dict[str, Array | None]:
@@ -46,7 +31,7 @@ def hdf5_arrays(source: FileBytes) -> dict[str, Array | None]:
             arrays[name] = _array(source, item)
             arrays.update(_attributes(item))
 
-    with _explained(source.name):
+    with explained(source.name, "HDF5"):
         # Through a file object, HDF5 takes no lock and follows no link to another file.
         stream = open(source.path, "rb", buffering=0)  # noqa: SIM115
         file = h5py.File(stream, "r", rdcc_nbytes=_CACHE_BYTES, rdcc_nslots=100_003)
@@ -78,7 +63,7 @@ def _array(source: FileBytes, dataset: Any) -> Array | None:
     before = (slice(None),) * time_axis(shape)
 
     def read(start: int, stop: int) -> Values:
-        with _explained(source.name):
+        with explained(source.name, "HDF5"):
             values = dataset[(*before, slice(start, stop))] if dataset.shape else [dataset[()]]
         return np.asarray(values)
 
