@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -102,9 +102,9 @@ def threshold_db(mode: int, share: Callable[[Case], float]) -> float:
 
     @functools.cache
     def loss(snr_db: int) -> float:
-        return math.log(max(1 - share(replace(CASES[0], modes=(mode,), snr_db=snr_db)), 0.005))
+        return math.log(max(1 - share(Case((mode,), snr_db)), 0.005))
 
-    low, wanted = round(layout_of(SSB).modes[mode].needed_snr_db) - 2, math.log(1 - WANTED)
+    low, wanted = round(layout_of(SSB).modes[mode].needed_snr_db) - 3, math.log(1 - WANTED)
     while loss(low) <= wanted:
         low -= 2
     while loss(low + 2) > wanted:
@@ -115,7 +115,7 @@ def threshold_db(mode: int, share: Callable[[Case], float]) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=40, help="of the channel, a point (40)")
+    parser.add_argument("--draws", type=int, default=30, help="of the channel, a point (30)")
     parser.add_argument("--jobs", type=int, help="local processes (one for each core)")
     parser.add_argument("--print-only", action="store_true", help="leave the page as it is")
     given, totals = parser.parse_args(), np.zeros(3, int)

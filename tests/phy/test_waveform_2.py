@@ -148,6 +148,7 @@ def test_rates_grow_with_the_bandwidth():
         ('base = "ssb"\n[waveform]\nnumerology = "disturbd"', "did you mean 'disturbed'"),
         ('base = "ssb"\n[waveform]\nbandwidth_hz = 2700', "multiple of 400"),
         ('base = "ssb"\n[waveform]\nbandwidth_hz = 8000', "up to 7200"),
+        ('base = "ssb"\n[waveform]\nsample_rate = 12000', "multiple of 8000"),
         ('base = "ssb"\n[waveform]\nversion = 3', "waveform.version"),
     ],
 )

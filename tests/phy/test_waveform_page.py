@@ -172,7 +172,7 @@ def waveform_2_from_the_page(waveform, user, mode, *packet):
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"numerology": "disturbed"}, {"bandwidth_hz": 6000, "sample_rate": 9000}],
+    [{}, {"numerology": "disturbed"}, {"bandwidth_hz": 6000, "sample_rate": 16_000}],
     ids=["ssb", "disturbed", "wider"],
 )
 def test_the_page_describes_a_station_that_changes_its_mode(settings):

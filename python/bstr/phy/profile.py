@@ -155,8 +155,12 @@ class Profile:
     receiver: ReceiverSettings = ReceiverSettings()
 
     def __post_init__(self) -> None:
-        if self.waveform.sample_rate % 1000:
-            raise InputError("waveform.sample_rate must be a multiple of 1000 S/s")
+        step = 1000 if self.waveform.version == 1 else 8000  # the kernels' FFTs are multiples of 16
+        if self.waveform.sample_rate % step:
+            raise InputError(
+                f"waveform.sample_rate must be a multiple of {step} S/s; "
+                "recordings at other rates are resampled to it"
+            )
         self._check_band()
         self._check_groups()
 
