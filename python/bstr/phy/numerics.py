@@ -17,3 +17,8 @@ def phasor(turns: NDArray[Any]) -> NDArray[np.complex64]:
 
 def power_of(values: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(values.real**2 + values.imag**2)
+
+
+def middle(values: NDArray[Any], axis: int = -1) -> NDArray[Any]:
+    """The upper median, keeping the axis; for small arrays far quicker than ``np.median``."""
+    return np.partition(values, values.shape[axis] // 2, axis).take([values.shape[axis] // 2], axis)

@@ -24,11 +24,9 @@ class StationReport:
         self._cosines = state.cosines(np.arange(_FINE * layout.antennas) / _FINE)
         heard = [channel.user for estimate in state.estimates for channel in estimate.channels]
         self.active = np.isin(np.arange(layout.users), heard)
-        start, offset_hz = np.full((2, layout.users), np.nan)
         missed, beams = np.zeros(layout.users, int), [np.zeros(0)] * layout.users
         for station in (station for cohort in self._cohorts for station in cohort.stations):
             user = station.user
-            start[user], offset_hz[user] = station.first, station.offset_hz
             missed[user] = station.missed_before + (not self.active[user])
             beams[user] = state.cosines(station.rows)
         self._report = dataclasses.replace(
@@ -37,8 +35,6 @@ class StationReport:
             detector=DETECTOR,
             user_cosines=beams,
             beam_cosines=self._cosines[::_FINE],
-            station_start=start,
-            station_offset_hz=offset_hz,
             station_clock_ppm=state.clock_ppm,
             station_missed=missed,
             stations_aligned=False,
@@ -54,12 +50,16 @@ class StationReport:
         if not self._cohorts:
             return None
         layout, report = self._layout, self._report
-        snr_db, cosine = np.full((2, layout.users), np.nan)
+        snr_db, cosine, start, offset_hz = np.full((4, layout.users), np.nan)
         power = np.ones(layout.antennas)
         for cohort, estimate in zip(self._cohorts, estimates):
             for channel in estimate.channels:
                 user, own = channel.user, channel.power_by_beam() / self._noise
                 power[cohort.rows] += own
+                start[user] = np.rint(cohort.start + channel.first_delay() * layout.sample_rate)
+                offset_hz[user] = (
+                    cohort.offset_hz + channel.turning() / layout.numerology.symbol_seconds
+                )
                 snr_db[user] = 10 * np.log10(own.sum() + 1e-9)
                 if self._true_bearings and user not in self._bearings:
                     self._bearings[user] = self._bearing(cohort.rows, channel)
@@ -69,6 +69,8 @@ class StationReport:
             snr_db=snr_db,
             cosine=cosine,
             beam_power=power,
+            station_start=start,
+            station_offset_hz=offset_hz,
             mode=modes.copy(),
             constellations=[*report.constellations, self._points.copy()],
         )
@@ -76,9 +78,8 @@ class StationReport:
 
     def _bearing(self, rows: NDArray[np.intp], channel: StationChannel) -> float:
         """Of its strongest component."""
-        strength = power_of(channel.gain).mean(axis=1) * power_of(channel.signature).sum(axis=1)
         beams = np.zeros(self._layout.antennas, complex)
-        beams[rows] = channel.signature[np.argmax(strength)]
+        beams[rows] = channel.signature[np.argmax(channel.power)]
         match = power_of(np.fft.ifft(np.fft.fft(beams), len(self._cosines))) * _FINE**2
         # With random phases, the fewer the antennas the more a signature looks like a plane wave.
         plane = match.max() > min(0.9, 0.4 + 4 / len(beams)) * power_of(beams).sum()

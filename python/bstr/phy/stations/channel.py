@@ -1,5 +1,6 @@
 """A station's channel in its cohort's beams, and the noise there."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +26,20 @@ class StationChannel:
     delay: NDArray[np.float64]  # (components,): seconds, of the echo that each belongs to
     drift: float  # seconds of delay a second: the clocks' difference
     error: NDArray[np.float32]  # (symbols,): the power of its error, over that of the noise
+
+    @functools.cached_property
+    def power(self) -> NDArray[np.float32]:
+        """Each component's."""
+        return np.asarray(power_of(self.gain).mean(axis=1) * power_of(self.signature).sum(axis=1))
+
+    def first_delay(self) -> float:
+        """Of the earliest echo that is not faint."""
+        return float(self.delay[self.power >= 0.02 * self.power.max()].min())
+
+    def turning(self) -> float:
+        """The mean Doppler shift, in turns a symbol."""
+        steps = np.sum(self.gain[:, 1:] * self.gain[:, :-1].conj(), axis=1)
+        return float(np.angle(steps @ power_of(self.signature).sum(axis=1)) / (2 * np.pi))
 
     def power_by_beam(self) -> NDArray[np.float64]:
         return np.asarray(power_of(self.gain).mean(axis=1) @ power_of(self.signature), float)

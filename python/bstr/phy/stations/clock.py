@@ -33,7 +33,7 @@ class Clock:
 
 
 def follow_clock(layout: Layout, old: Clock | None, start: int, channel: StationChannel) -> Clock:
-    power = power_of(channel.gain).mean(axis=1) * power_of(channel.signature).sum(axis=1)
+    power = channel.power
     strong, size = np.argsort(-power)[:_STRONGEST], 2 * channel.response.shape[1]
     profile = power[strong] @ power_of(np.fft.ifft(channel.response[strong], size))
     harmonics, numerology = np.fft.rfft(np.sqrt(profile)), layout.numerology

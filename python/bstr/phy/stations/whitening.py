@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import kernels
-from ..numerics import power_of
+from ..numerics import middle, power_of
 from ..transforms.beams import TILE
 from ..waveform.layout import Layout
 from .channel import CohortNoise
@@ -72,7 +72,7 @@ class Covariance:
 
 def subcarrier_weights(power: NDArray[Any], beams: int, symbols: int) -> NDArray[np.float32]:
     """From their whitened power: 1, less where a carrier lies, and 0 where nothing is heard."""
-    usual = np.median(power[power > 0]) if power.any() else 1.0
+    usual = middle(power[power > 0]) if power.any() else 1.0
     # What stands clear of the scatter is taken to come from one direction, half in the way.
     over = power / usual - 1.3 - 4 / np.sqrt(beams * symbols)
     return np.asarray((power > 0) / (1 + np.maximum(over, 0) * beams / 2), np.float32)

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,32 +12,20 @@ from ..segments import Segment, levels
 from ..stations.station import Station
 from ..waveform.layout import Layout
 from .focus import Focus, focus
-from .pilot_match import Match, match_pilots
+from .pilot_match import match_pilots
+from .roll_call import roll_call
 from .screening import Hypothesis, screen
 from .subband import FEW_ANTENNAS, SubBand, decimate, grid_of
-from .survey import Survey, survey
+from .survey import survey
+from .track import Track
 
 # Evidence. A search of `paper` makes about e^28 independent trials an hour.
 _NEW, _EXPECTED, _CLEAR = 34.0, 20.0, 60.0
 _DOUBT_NEW_HZ, _DOUBT_EXPECTED_HZ = 20.0, 4.0
-_SURVEY_FRAMES, _FOCUS_FRAMES = 6, 16  # between one and the next
+_MATCH_FRAMES, _SURVEY_FRAMES, _FOCUS_FRAMES = 4, 8, 16  # between one and the next
 _LEAST_SYMBOLS = 3  # of a frame that is still coming in, for it to be looked for
 
 Found = dict[int, list[Station]]  # each user's complete frames
-
-
-@dataclass(frozen=True, eq=False)
-class _Track:
-    """What is expected of a station's next frame. Times are in the sub-band's samples."""
-
-    first: int
-    last: int
-    offset_hz: float
-    beams: NDArray[np.intp]
-    survey: Survey | None = None
-
-    def moved(self, samples: int) -> "_Track":
-        return dataclasses.replace(self, first=self.first + samples, last=self.last + samples)
 
 
 class Follower:
@@ -54,30 +41,29 @@ class Follower:
         self.forget()
 
     def forget(self) -> None:
-        self._tracks: dict[int, _Track] = {}
+        self._tracks: dict[int, Track] = {}
         self._earliest: dict[int, int] = {}  # at which a user's next frame may start
         self._taken: list[int] = []  # starts of frames that went to the joint detector
         self._pieces: dict[Segment, Segment] = {}
         self._looks = self._end = 0
         self._band = SubBand(self._grid, [], self.weights, 0, 0)
 
-    def coming(self, segments: Sequence[Segment]) -> list[Station]:
-        """The frames that are expected and seem to have begun; they have no rows yet."""
-        layout, stations = self._layout, []
-        for user, track in self._tracks.items():
-            station = self._station(user, track, np.zeros(0, np.intp))
-            begun = np.count_nonzero(levels(segments, station.first, layout.frame_length))
-            if begun > _LEAST_SYMBOLS * layout.symbol_length:
-                stations.append(station)
-        return stations
-
     def expected(self) -> list[Station]:
-        return [self._station(*item, np.zeros(0, np.intp)) for item in self._tracks.items()]
+        return [track.station(user, self._grid.stride) for user, track in self._tracks.items()]
+
+    def coming(self, segments: Sequence[Segment]) -> list[Station]:
+        """The frames that are expected and seem to have begun."""
+        length, least = self._layout.frame_length, _LEAST_SYMBOLS * self._layout.symbol_length
+        return [
+            s
+            for s in self.expected()
+            if np.count_nonzero(levels(segments, s.first, length)) > least
+        ]
 
     def skip(self, start: int) -> None:
         """Whoever sent a frame at about this sample has had it decoded."""
         self._taken = [*self._taken[-3:], start // self._grid.stride]
-        self._pieces = {}
+        self._pieces, self._band = {}, SubBand(self._grid, [], self.weights, 0, 0)
         for user, track in self._tracks.items():
             if self._was_taken(track):
                 self._move_on(user, track)
@@ -104,7 +90,9 @@ class Follower:
             self.focus = Focus(self.weights, true)
             self._band = SubBand(grid, list(self._pieces.values()), self.weights, start, count)
         found: Found = {}
-        self._follow(list(self._tracks), found)
+        self._call_the_roll(found)
+        for user in list(self._tracks):
+            self._follow(user, found)
         if len(present := self._band.present):
             # Of a frame that begins outside these, too little is there to decode.
             low = max(oldest, present[0] - grid.frame_length // 2)
@@ -122,32 +110,44 @@ class Follower:
             high = present[-1] - _LEAST_SYMBOLS * grid.symbol_length
             self._search(max(self._end - grid.frame_length, present[0] - grid.prefix), high, None)
 
-    def _follow(self, users: Any, found: Found) -> None:
-        grid, band = self._grid, self._band
-        for user in users:
-            while (track := self._tracks.get(user)) and self._complete(track):
-                del self._tracks[user]
-                heard = np.searchsorted(
-                    band.present, [track.first, track.first + grid.frame_length]
-                )
-                if np.ptp(heard) < _LEAST_SYMBOLS * grid.symbol_length:
-                    continue
-                start = (track.first + track.last - grid.prefix) // 2
-                if match := self._expected(user, start, track.offset_hz, track.beams):
-                    self._accept(match, track, found)
+    def _call_the_roll(self, found: Found) -> None:
+        """On a large array most stations are plain to see, and need not be measured every frame."""
+        routine = {
+            user: track
+            for user, track in self._tracks.items()
+            if track.rows is not None
+            and self._complete(track)
+            and not self._due(user, _MATCH_FRAMES)
+        }
+        if self._layout.antennas > FEW_ANTENNAS and routine:
+            for user in roll_call(self._band.plain, routine):
+                self._accept(user, routine[user], found)
 
-    def _expected(self, user: int, start: int, offset_hz: float, beams: Any) -> Match | None:
-        """On a large array most stations are clear enough in their own beams as they are."""
-        band, guess = self._band, Hypothesis(user, start, offset_hz, beams)
+    def _follow(self, user: int, found: Found) -> None:
+        grid, present = self._grid, self._band.present
+        while (old := self._tracks.get(user)) and self._complete(old):
+            del self._tracks[user]
+            begin, end = np.searchsorted(present, [old.first, old.first + grid.frame_length])
+            if end - begin < _LEAST_SYMBOLS * grid.symbol_length:
+                return
+            if (track := self._match(user, old)) is None:
+                return
+            if old.rows is not None and not self._due(user, _SURVEY_FRAMES):
+                # Paths in other beams, or faded for the moment, are where they were.
+                first, last = min(old.first, track.first), max(old.last, track.last)
+                if last - first > grid.prefix:
+                    first, last = track.first, track.last
+                track = Track(first, last, track.offset_hz, old.beams, old.rows)
+            self._accept(user, track, found)
+
+    def _match(self, user: int, expected: Track) -> Track | None:
+        band, start = self._band, expected.centred(self._grid.prefix)
+        guesses = [Hypothesis(user, start, expected.offset_hz, expected.beams)]
         if self._layout.antennas <= FEW_ANTENNAS:  # eigenbeams change from look to look
-            guesses = [dataclasses.replace(guess, beams=group) for group in band.whitened.groups()]
-        elif match := match_pilots(band.plain, guess, _CLEAR, _DOUBT_EXPECTED_HZ):
-            return match
-        else:
-            guesses = [guess]
-        tried = (
-            match_pilots(band.whitened, each, _EXPECTED, _DOUBT_EXPECTED_HZ) for each in guesses
-        )
+            guesses = [dataclasses.replace(guesses[0], beams=own) for own in band.whitened.groups()]
+        elif track := match_pilots(band.plain, guesses[0], _CLEAR, _DOUBT_EXPECTED_HZ):
+            return track
+        tried = (match_pilots(band.whitened, g, _EXPECTED, _DOUBT_EXPECTED_HZ) for g in guesses)
         return next(filter(None, tried), None)
 
     def _search(self, low: int, high: int, found: Found | None) -> None:
@@ -157,49 +157,36 @@ class Follower:
         ranges = {user: (first, high) for user, first in lowest.items() if first < high}
         for user, guesses in screen(self._band.whitened, ranges).items() if ranges else ():
             tried = (match_pilots(self._band.whitened, g, _NEW, _DOUBT_NEW_HZ) for g in guesses)
-            match = next(filter(None, tried), None)
-            if match is None or match.first < lowest[user] - grid.symbol_length:
+            track = next(filter(None, tried), None)
+            if track is None or track.first < lowest[user] - grid.symbol_length:
                 continue
-            # At the very ends of the range there is room for two frames.
-            start = match.centred(grid.prefix) - grid.frame_length
-            if found is not None and start >= lowest[user]:
-                match = self._expected(user, start, match.offset_hz, match.beams) or match
-            track = self._tracks[user] = _Track(
-                match.first, match.last, match.offset_hz, match.beams
-            )
+            before = track.moved(-grid.frame_length)
+            if found is not None and before.first >= lowest[user]:  # there is room for two
+                track = self._match(user, before) or track
+            self._tracks[user] = track
             if found is not None and self._complete(track):
-                self._accept(match, None, found)
-                self._follow([user], found)
+                self._accept(user, track, found)
+                self._follow(user, found)
 
-    def _accept(self, match: Match, old: _Track | None, found: Found) -> None:
-        track = _Track(match.first, match.last, match.offset_hz, match.beams)
-        if self._was_taken(track):
-            self._move_on(match.user, track)
-            return
-        if old and old.survey and (self._looks + match.user) % _SURVEY_FRAMES:
-            # Paths in other beams, or faded for the moment, are where they were.
-            first, last, seen = min(old.first, match.first), max(old.last, match.last), old.survey
-            if last - first > self._grid.prefix:
-                first, last = match.first, match.last
-        else:
-            seen = survey(self._layout, self._band.plain, match)
-            first, last = seen.first, seen.last
-        track = _Track(first, last, match.offset_hz, seen.clearest, seen)
-        found.setdefault(match.user, []).append(self._station(match.user, track, seen.rows))
-        self._move_on(match.user, track)
+    def _accept(self, user: int, track: Track, found: Found) -> None:
+        if not self._was_taken(track):
+            if track.rows is None:
+                track = survey(self._layout, self._band.plain, track, user)
+            found.setdefault(user, []).append(track.station(user, self._grid.stride))
+        self._move_on(user, track)
 
-    def _move_on(self, user: int, track: _Track) -> None:
+    def _due(self, user: int, frames: int) -> bool:
+        """Users take turns, so that each look has the same work."""
+        return (self._looks + user) % frames == 0
+
+    def _move_on(self, user: int, track: Track) -> None:
         self._tracks[user] = track.moved(self._grid.frame_length)
         # Not a whole frame on, since samples may go missing unannounced.
         self._earliest[user] = track.first + self._grid.frame_length // 2
 
-    def _complete(self, track: _Track) -> bool:
+    def _complete(self, track: Track) -> bool:
         return track.first + self._grid.frame_length + self._grid.prefix <= self._end
 
-    def _was_taken(self, track: _Track) -> bool:
-        middle = (track.first + track.last - self._grid.prefix) // 2
+    def _was_taken(self, track: Track) -> bool:
+        middle = track.centred(self._grid.prefix)
         return any(abs(middle - start) < self._grid.symbol_length / 2 for start in self._taken)
-
-    def _station(self, user: int, track: _Track, rows: NDArray[np.intp]) -> Station:
-        stride = self._grid.stride
-        return Station(user, track.first * stride, track.last * stride, track.offset_hz, rows)

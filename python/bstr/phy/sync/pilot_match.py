@@ -1,40 +1,25 @@
 """Correlates one user's pilots with the sub-band: is its frame there, and exactly when?"""
 
 import dataclasses
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics import phasor, power_of
+from ..numerics import middle, phasor, power_of
 from .screening import Hypothesis
 from .subband import Grid, View
+from .track import Track
 
 # Evidence is -ln of the chance that noise or other signals correlate as well.
 _PROMISING = 12.0
+_NEAR_HZ = 8.0  # a guess this good need not be tried again
 _CARRIER = 4.0  # times the usual power of a bin, to which louder ones are held down
 _FREQUENCIES = np.arange(-20, 20.1, 0.5)  # hertz, about the guess
 _COHERENCE = 0.7  # of a path's gain from one pilot symbol to the next
 _FAINT_PATH = 0.01  # of the strongest
 _BEST_BEAMS = 4
 _CELLS = 8  # of delay and beam, from which the frequency is taken
-
-
-@dataclass(frozen=True, eq=False)
-class Match:
-    """Times are in the sub-band's samples."""
-
-    user: int
-    first: int  # the frame's start by its earliest path
-    last: int  # and by its latest
-    offset_hz: float
-    evidence: float
-    beams: NDArray[np.intp]  # those in which it is clearest
-
-    def centred(self, prefix: int) -> int:
-        """The start that leaves its paths in the middle of the prefix."""
-        return (self.first + self.last - prefix) // 2
 
 
 def beyond_chance(terms: int, trials: int) -> float:
@@ -60,13 +45,13 @@ class _Correlation:
         template = scipy.fft.fft(self._waves, size).conj()
         level = power_of(spectra).mean(axis=1, keepdims=True)
         inside = np.abs(np.fft.fftfreq(size, 1 / grid.fft_size)) <= len(grid.bins) / 2
-        usual = _CARRIER * np.median(level[..., inside], axis=2, keepdims=True) + np.float32(1e-20)
+        usual = _CARRIER * middle(level[..., inside]) + np.float32(1e-20)
         spectra *= usual / np.maximum(level, usual)
         self._spectra, products = spectra, spectra * template
         # Another station's prefixes may line up with the template's, and then count twice.
         inflation = 1 + 2 * grid.prefix / grid.symbol_length * band.share[guess.beams]
         chance = power_of(products).sum(axis=2) / size**2 * inflation[:, None]
-        self._heard = chance > 0.3 * np.median(chance, axis=1, keepdims=True)
+        self._heard = chance > 0.3 * middle(chance)
         self._scale = (self._heard / np.sqrt(chance + 1e-30)).astype(np.float32)[..., None]
         self._products = products * self._scale
         self.taps = scipy.fft.ifft(self._products)[..., : self.count]
@@ -113,23 +98,23 @@ class _Correlation:
         return float(_FREQUENCIES[np.argmax(likelihood - (_FREQUENCIES / doubt_hz) ** 2)])
 
 
-def match_pilots(band: View, guess: Hypothesis, needed: float, doubt_hz: float) -> Match | None:
+def match_pilots(band: View, guess: Hypothesis, needed: float, doubt_hz: float) -> Track | None:
     """The frame near ``guess``, if its pilots give the ``needed`` evidence.
 
     ``doubt_hz`` is how far off the guess's frequency may well be.
     """
     weights = np.maximum(band.share[guess.beams], 0.01)
-    correlation = _Correlation(band, guess)
-    evidence = _evidence(correlation, weights)
-    if evidence < _PROMISING:
-        return None
-    match = _described(band, guess, correlation, evidence, doubt_hz)
-    if evidence < needed or abs(match.offset_hz - guess.offset_hz) > 4:
-        start = match.centred(band.grid.prefix)
-        guess = dataclasses.replace(guess, start=start, offset_hz=match.offset_hz)
+    for refined in (False, True):
         correlation = _Correlation(band, guess)
-        match = _described(band, guess, correlation, _evidence(correlation, weights), doubt_hz)
-    return match if match.evidence >= needed else None
+        evidence = _evidence(correlation, weights)
+        if evidence < (needed if refined else _PROMISING):
+            break
+        track = _described(band.grid, guess, correlation, doubt_hz)
+        if refined or (evidence >= needed and abs(track.offset_hz - guess.offset_hz) < _NEAR_HZ):
+            return track
+        start = track.centred(band.grid.prefix)
+        guess = dataclasses.replace(guess, start=start, offset_hz=track.offset_hz)
+    return None
 
 
 def _evidence(correlation: _Correlation, weights: NDArray[Any]) -> float:
@@ -139,24 +124,15 @@ def _evidence(correlation: _Correlation, weights: NDArray[Any]) -> float:
     return alone if alone > 60 else max(alone, correlation.evidence(weights))
 
 
-def _described(
-    band: View, guess: Hypothesis, correlation: _Correlation, evidence: float, doubt_hz: float
-) -> Match:
+def _described(grid: Grid, guess: Hypothesis, correlation: _Correlation, doubt_hz: float) -> Track:
     excess = correlation.excess()
-    if not excess.any():
-        return Match(guess.user, guess.start, guess.start, guess.offset_hz, 0, guess.beams)
-    paths = paths_in(band.grid, excess.sum(axis=0))
+    paths = paths_in(grid, excess.sum(axis=0))
     excess[:, : max(paths[0] - 1, 0)] = excess[:, paths[-1] + 2 :] = 0
     by_beam = excess.sum(axis=1)
     best = np.argsort(-by_beam)[: min(_BEST_BEAMS, np.count_nonzero(by_beam))]
-    return Match(
-        guess.user,
-        correlation.origin + int(paths[0]),
-        correlation.origin + int(paths[-1]),
-        guess.offset_hz + correlation.frequency(excess, doubt_hz),
-        evidence,
-        guess.beams[best],
-    )
+    first, last = (correlation.origin + paths[[0, -1]]).tolist()
+    offset_hz = guess.offset_hz + correlation.frequency(excess, doubt_hz)
+    return Track(first, last, offset_hz, guess.beams[best])
 
 
 def paths_in(grid: Grid, profile: NDArray[Any]) -> NDArray[np.intp]:

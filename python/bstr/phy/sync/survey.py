@@ -1,6 +1,5 @@
 """Where a station's paths lie, in delay and in the beams, once its frame has been found."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,8 +7,9 @@ from numpy.typing import NDArray
 
 from ..numerics import phasor, power_of
 from ..waveform.layout import Layout
-from .pilot_match import Match, beyond_chance, paths_in
+from .pilot_match import beyond_chance, paths_in
 from .subband import FEW_ANTENNAS, View
+from .track import Track
 
 _FAINT_BEAM = 0.045  # of the strongest
 _SKIRT = np.array([0.1, 0.3, 1, 0.3, 0.1])  # beams beside a path's own serve to null neighbours
@@ -18,23 +18,14 @@ _MOST_VALUES = 1 << 24  # in the spectra of all users; within this, more rows ar
 _PILOTS = 8  # at most
 
 
-@dataclass(frozen=True, eq=False)
-class Survey:
-    first: int  # as in Match
-    last: int
-    rows: NDArray[np.intp]  # the beams to demodulate
-    clearest: NDArray[np.intp]  # the beams to follow it in
-    signature: NDArray[np.complex64]  # (beams,): its strongest path's, at its strongest
-
-
-def survey(layout: Layout, band: View, match: Match) -> Survey:
+def survey(layout: Layout, band: View, match: Track, user: int) -> Track:
     """Correlates its pilots with every beam, at every delay that the prefix leaves open."""
     grid = band.grid
     origin = min(match.last - grid.prefix, match.first) - 2
     count = max(match.first + grid.prefix, match.last) + 3 - origin
     size = grid.symbol_length + count - 1
     turned = phasor(-match.offset_hz / grid.rate * np.arange(grid.symbol_length))
-    waves = np.pad(grid.waveforms[match.user].conj() * turned, ((0, 0), (count - 1, count - 1)))
+    waves = np.pad(grid.waveforms[user].conj() * turned, ((0, 0), (count - 1, count - 1)))
     templates = np.lib.stride_tricks.sliding_window_view(waves, size, axis=1)[:, ::-1]
     starts = origin + grid.pilot_starts - band.origin
     gains = np.stack(
@@ -60,9 +51,8 @@ def survey(layout: Layout, band: View, match: Match) -> Survey:
     if layout.antennas > FEW_ANTENNAS:  # under a strong neighbour, only these may show it
         own[match.beams[:2]] = np.maximum(own[match.beams[:2]], 0.5 * own.max() + 1e-30)
     clearest = np.argsort(-own / chance)[: min(4, np.count_nonzero(own))]
-    strongest = gains[:, np.argmax(excess.sum(axis=1))]
-    signature = strongest[np.argmax(power_of(strongest) @ own)]
-    return Survey(first, last, _rows(layout, own), np.union1d(clearest, match.beams[:2]), signature)
+    beams = np.append(clearest, np.setdiff1d(match.beams[:2], clearest))
+    return Track(first, last, match.offset_hz, beams, _rows(layout, own))
 
 
 def _rows(layout: Layout, own: NDArray[Any]) -> NDArray[np.intp]:
