@@ -65,9 +65,9 @@ def main() -> None:
         rows.append([antennas, *(f"{100 * a:.0f} ({100 * b:.0f})" for a, b in zip(found, told))])
     counts = [invented(profile, arguments.seconds, **band) for band in ({}, INTERFERENCE)]
     text = (
-        f"One user sends one frame of `{arguments.profile}`'s size in 4-QAM at rate 1/8, up to 100 Hz "
-        f"off, on {arguments.draws} summer channels. Per cent delivered, and in brackets the same "
-        "when the receiver is told the start and the offset:\n\n"
+        f"One user sends one frame of `{arguments.profile}`'s size in 4-QAM at rate 1/8, up to "
+        f"100 Hz off, on {arguments.draws} summer channels. Per cent delivered, and in brackets "
+        "the same when the receiver is told the start and the offset:\n\n"
         f"{page.table(['Antennas', *(f'{snr_db} dB' for snr_db in SNR_DB)], rows)}\n\n"
         f"With nobody sending, `{arguments.profile}` reported {counts[0]} frames of a station in "
         f"{arguments.seconds:.0f} s of noise, and {counts[1]} in as long a time with 3 carriers, "
