@@ -94,7 +94,7 @@ def _centres(given: InputOptions, profile: Profile, recording: Recording) -> Ite
         return
     for centre in centres + [layout.carrier_hz] * (taken != layout.carrier_hz):
         text = (
-            f"{stored.name} states no centre frequency; the signal was found "
+            f"{stored.name} states no centre frequency itself; the signal was found "
             f"{layout.carrier_hz - centre:+.0f} Hz from its middle (--centre {centre:.0f})"
         )
         yield text, replace(given, centre=float(centre))

@@ -19,6 +19,7 @@ from .resampled import Resampled
 from .sigmf_reader import WAVEFORM_KEY
 from .views import Relabelled, Rewired
 
+_ROOMY = 1.4  # a rate over the occupied band, from which the signal is often off centre
 _LEAST_EXAMINED = 1024  # samples
 _RANGE = re.compile(r"([0-9]{1,6})(?:-([0-9]{1,6}))?")
 
@@ -108,8 +109,9 @@ def _labelled(recording: Recording, profile: Profile) -> Recording:
         )
         recording = Relabelled(recording, float(rate), None)
     hint, centre = recording._description.centre_hint, recording.centre_hz
-    spare = recording.sample_rate != rate if centre is None else hint and centre != carrier
-    recording._description.centre_in_doubt = bool(spare)
+    roomy = (recording.sample_rate or rate) > _ROOMY * profile.waveform.occupied_hz
+    doubt = hint and (centre != carrier or roomy) if centre else roomy
+    recording._description.centre_in_doubt = bool(doubt)
     if hint and centre and 2 * abs(centre - carrier) > (recording.sample_rate or rate):
         recording.warnings.append(
             f"by {hint}, {name} is centred on {centre:.10g} Hz, too far from the signal; "
