@@ -1,4 +1,4 @@
-"""Live reception at the true rate: through overflows, and the latency of its packets."""
+"""Live reception at the true rate: through overflows, and the latency of its packets. 0 s skips."""
 
 import argparse
 import json
@@ -15,10 +15,12 @@ import zmq
 from gnuradio.bstr import load_profile
 from gnuradio.bstr.phy.waveform.layout import layout_of
 from page import table, write_section
-from scenes import CONDITIONS, STATIONS, Scene, packets_in, simulate
+from repeated import measure_repeated
+from scenes import CONDITIONS, STATIONS, Scene, add_cache_argument, packets_in, simulate_in
 
 SENDER = Path(__file__).parents[1] / "tests/live/stream_sender.py"
 LOSS_EVERY, LOSS_SECONDS = 5.3, 0.25
+REPEATED_SECONDS = 6.5
 
 
 def stream(scene: Scene, out: Path, losses: list[float]) -> tuple[dict[str, Any], list[Any]]:
@@ -79,14 +81,22 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--overflows", nargs=2, default=["medium", 60], metavar=("PROFILE", "S"))
     parser.add_argument("--latency", nargs=2, default=["paper", 10], metavar=("PROFILE", "S"))
+    parser.add_argument("--repeated", nargs=2, default=["wide", 60], metavar=("PROFILE", "S"))
+    add_cache_argument(parser)
     given, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as name:
+        cache = given.cache or Path(name)
         for (profile, seconds), lossy in (given.overflows, True), (given.latency, False):
             losses = np.arange(LOSS_EVERY, float(seconds) - 1, LOSS_EVERY).tolist() * lossy
-            for stations in STATIONS:
-                scene = simulate(Path(name), profile, seconds, stations)
+            for stations in STATIONS if float(seconds) else ():
+                scene = simulate_in(cache, profile, seconds, stations)
                 figures = measure(scene, Path(name, "out"), losses)
                 rows.append((f"`{profile}`, {seconds} s, {stations}", *figures))
+        profile, seconds = given.repeated
+        if float(seconds):
+            scene = simulate_in(cache, profile, REPEATED_SECONDS, "aligned")
+            figures = measure_repeated(scene, float(seconds))
+            rows.append((f"`{profile}`, {seconds} s, repeated", *figures))
     header = "Run", "Gaps", "Frames dropped", "Delivered", "Twice or false", "Latency, s", "Cores"
     write_section(
         __file__,
@@ -95,7 +105,8 @@ def main() -> None:
         f". Gaps are overflows and lost messages of {LOSS_SECONDS} s. Delivered counts the packets "
         "of frames that no gap touched. Latency, median and most, runs from the last sample of a "
         "station's frame to its packets at a subscriber. Cores are the receiver's; the sender and "
-        "the subscriber share the machine.\n\n" + table(header, rows),
+        "the subscriber share the machine. A repeated recording is played inside the "
+        "receiver's process.\n\n" + table(header, rows),
     )
 
 

@@ -1,25 +1,15 @@
 """The peak memory of ``bstr rx``, beside the estimate by which it refuses to start."""
 
 import argparse
-import os
-import subprocess
 import tempfile
 from pathlib import Path
 
 from gnuradio.bstr import load_profile
 from gnuradio.bstr.reception.memory import memory_needed
 from page import table, write_section
-from scenes import CONDITIONS, STATIONS, simulate
+from scenes import CONDITIONS, STATIONS, simulate, usage_of
 
 SECONDS = 6
-
-
-def peak_megabytes(command: list[str]) -> int:
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit("the receiver failed")
-    return usage.ru_maxrss >> 10
 
 
 def main() -> None:
@@ -30,7 +20,8 @@ def main() -> None:
         folder = Path(name)
         for profile in parser.parse_args().profiles:
             scenes = (simulate(folder, profile, SECONDS, stations) for stations in STATIONS)
-            peaks = [peak_megabytes(s.receiver(folder / "out", s.recording)) for s in scenes]
+            commands = (scene.receiver(folder / "out", scene.recording) for scene in scenes)
+            peaks = [usage_of(command).peak_megabytes for command in commands]
             rows.append((f"`{profile}`", *peaks, round(memory_needed(load_profile(profile))) >> 20))
     write_section(
         __file__,
