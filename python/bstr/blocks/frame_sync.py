@@ -52,7 +52,8 @@ class Finder(gr.basic_block):
         gr.basic_block.__init__(self, "frame_sync", [vector], None)
         self.restrict(0, (-np.inf, np.inf), lambda _: True, flush=True)
         self._synchroniser: FrameSynchroniser | None = None
-        self._cancelled = False
+        self.replayed: Any = None  # the recording, if the input is known to be just that
+        self._cancelled = self._lent = False
         self._said: list[str] = []
 
     def restrict(
@@ -73,17 +74,20 @@ class Finder(gr.basic_block):
     def general_work(self, inputs: list[Any], outputs: list[Any]) -> int:
         if self._cancelled:
             return WORK_DONE
-        # Room is made by the stages' threads, so this one may sleep.
-        if not self.stream.live and not self.stream.wait_for_room(_TICK_SECONDS):
-            return 0
         if self._synchroniser is None:  # not sooner: it depends on the blocks downstream
             self._synchroniser = FrameSynchroniser(
                 self.stream.profile, self._position, self.stream.calibration()
             )
             self._synchroniser._own(*self._owned)
+            if self.replayed is not None:
+                self._synchroniser._replay_from(self.replayed.read)
         synchroniser = self._synchroniser
-        now, count, first = time.monotonic(), len(inputs[0]), self.nitems_read(0)
-        for tag in self.get_tags_in_range(0, first, first + count, GAP_TAG):
+        count, first = len(inputs[0]), self.nitems_read(0)
+        gaps = self.get_tags_in_range(0, first, first + count, GAP_TAG)
+        if not self.stream.live and not self._ready(bool(gaps) or count >= synchroniser.wanted()):
+            return 0
+        now = time.monotonic()
+        for tag in gaps:
             if tag.offset == first:
                 missing = pmt.to_long(tag.value) if pmt.is_integer(tag.value) else -1
                 self._send(synchroniser.gap(missing), now)
@@ -95,8 +99,16 @@ class Finder(gr.basic_block):
         self.consume(0, count)
         return 0
 
+    def _ready(self, may_send: bool) -> bool:
+        """A replay reads one frame ahead. Room is made by the stages, so this thread may sleep."""
+        if self._lent and not self.stream.wait_for_samples_back(_TICK_SECONDS):
+            return False
+        self._lent = False
+        return not may_send or self.stream.wait_for_room(_TICK_SECONDS)
+
     def _send(self, captures: list[Any], now: float) -> None:
         for capture in captures:
+            self._lent = getattr(capture, "read_again", None) is not None
             if self._wanted(capture):
                 self.stream.send(capture, now - self._look_ahead_seconds(capture.header.start))
 

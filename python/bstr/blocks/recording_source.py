@@ -18,7 +18,7 @@ from ..recordings.finding import Paths
 from ..recordings.recording import Cursor
 from ._runtime import WORK_DONE, guarded
 
-_BUFFER_BYTES = 24 << 20  # each call into a Python block costs about 0.1 ms
+_BUFFER_BYTES = 8 << 20  # each call into a Python block costs about 0.1 ms
 
 
 @guarded
@@ -88,6 +88,10 @@ class recording_source(gr.sync_block):
     def position(self) -> int:
         """How far the replay has come, towards ``recording.span``."""
         return self._cursor.position
+
+    def _can_read_again(self) -> bool:
+        """Past a gap of unknown length, a listener no longer knows its place in the recording."""
+        return self.recording._is_stateless() and all(n >= 0 for _, n in self.recording.gaps)
 
     def work(self, input_items: Any, output_items: Any) -> int:
         block = self._cursor.read_into(output_items[0])

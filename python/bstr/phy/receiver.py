@@ -53,8 +53,8 @@ class ChannelEstimator:
         profile, source = self.profile, beams.spectrum.source
         state = self._tracker.estimate(profile.receiver, beams)
         if source and (seconds := better_timing(beams.header.layout, state.channel, state.noise)):
-            spectrum = demodulate(profile, source.moved(seconds).with_header(tag=beams.header.tag))
-            spectrum = dataclasses.replace(spectrum, taps=beams.spectrum.taps)
+            source = source.restored().moved(seconds).with_header(tag=beams.header.tag)
+            spectrum = dataclasses.replace(demodulate(profile, source), taps=beams.spectrum.taps)
             state = self._tracker.estimate(
                 profile.receiver, Beams(spectrum.header, spectrum, beams.basis)
             )

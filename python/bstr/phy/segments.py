@@ -1,14 +1,38 @@
 """The recent past of the stream, as the synchroniser's overlapping buffers."""
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+_RELEASED = np.zeros((0, 0), np.complex64)
+
 
 @dataclass(frozen=True, eq=False)
-class Segment:
+class Releasable:
+    """Samples that are seldom needed twice need not be kept, if they can be read again."""
+
+    read_again: Callable[[], NDArray[np.complex64]] | None = dataclasses.field(
+        default=None, kw_only=True
+    )
+
+    def released(self) -> Self:
+        return self._with_samples(_RELEASED) if self.read_again else self
+
+    def restored(self) -> Self:
+        if self.read_again and vars(self)["samples"] is _RELEASED:
+            return self._with_samples(self.read_again())
+        return self
+
+    def _with_samples(self, samples: NDArray[np.complex64]) -> Self:
+        return dataclasses.replace(self, samples=samples)  # type: ignore[call-arg]
+
+
+@dataclass(frozen=True, eq=False)
+class Segment(Releasable):
     """Consecutive ones overlap by more than an OFDM symbol, so each symbol lies whole in one."""
 
     samples: NDArray[np.complex64]  # (samples, antennas)

@@ -13,6 +13,7 @@ from gnuradio import gr
 from ..blocks._runtime import BlockFailure, Result, run_of
 from ..blocks._runtime.result_sink import ResultSink, outcome_of
 from ..blocks.receiver import receiver
+from ..blocks.recording_source import recording_source
 from ..errors import InputError
 from ..phy.profile import Profile
 from ..results.directory import Outcome
@@ -45,6 +46,8 @@ class Graph:
         self.finder = self.receiver._sync._finder
         self.failure: Exception | None = None
         self._profile, self._sources, self._sink = profile, sources, ResultSink(take)
+        if isinstance(sources[-1], recording_source) and sources[-1]._can_read_again():
+            self.finder.replayed = sources[-1].recording
         self.top.connect(*sources, self.receiver)
         self.top.msg_connect(self.receiver, "report", self._sink, "report")
 

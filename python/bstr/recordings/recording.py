@@ -127,6 +127,10 @@ class Recording:
             samples[block.position - start :][: len(block.samples)] = block.samples
         return samples
 
+    def _is_stateless(self) -> bool:
+        """Whether any threads may read anywhere at once, cheaply, and get the same numbers."""
+        return False
+
     def _run_at(self, position: int) -> Run | None:
         """The run that holds ``position``, or else the next one."""
         index = bisect.bisect_right(self._stops, position)

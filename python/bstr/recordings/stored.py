@@ -23,6 +23,7 @@ class Bytes(Protocol):
     name: str
     size: int
     files: list[Path]  # that must not be overwritten
+    stateless: bool  # any thread can read anywhere at once
 
     def read_into(self, offset: int, buffer: memoryview) -> None: ...
 
@@ -32,7 +33,7 @@ class FileBytes:
 
     def __init__(self, path: Path, name: str = "") -> None:
         self.name, self.path = name or str(path), os.path.abspath(path)
-        self.files = [path]
+        self.files, self.stateless = [path], True
         try:
             status = os.stat(path)
             if not stat.S_ISREG(status.st_mode):
@@ -67,7 +68,7 @@ class StreamBytes:
         errors: tuple[type[Exception], ...],
     ) -> None:
         self.name, self.size, self._opener, self._offset = name, size, opener, offset
-        self._errors, self.files = errors, list[Path]()
+        self._errors, self.files, self.stateless = errors, list[Path](), False
         self._stream: IO[bytes] | None = None
 
     def read_into(self, offset: int, buffer: memoryview) -> None:
@@ -90,6 +91,7 @@ class JoinedBytes:
         self._ends = list(itertools.accumulate(size for _, _, size in stretches))
         self.size = self._ends[-1] if stretches else 0
         self.files = list(dict.fromkeys(path for item in stretches for path in item[0].files))
+        self.stateless = all(source.stateless for source, _, _ in stretches)
 
     def read_into(self, offset: int, buffer: memoryview) -> None:
         while len(buffer):
@@ -153,6 +155,9 @@ class StoredRecording(Recording):
         super().__init__(description, pieces.runs)
         self._source, self._type = source, datatype
         self._starts, self._offsets = pieces.starts, pieces.offsets
+
+    def _is_stateless(self) -> bool:
+        return self._source.stateless
 
     def _fill(self, position: int, out: Samples) -> None:
         row = self._type.size * self.channels

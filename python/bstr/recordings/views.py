@@ -38,6 +38,9 @@ class Relabelled(Recording):
         runs = [run._replace(centre_hz=centre_hz or run.centre_hz) for run in inner._runs]
         super().__init__(description, runs)
 
+    def _is_stateless(self) -> bool:
+        return self._inner._is_stateless()
+
     def _fill(self, position: int, out: Samples) -> None:
         self._inner._fill(position, out)
 
@@ -109,6 +112,9 @@ class Rewired(Recording):
         self._inner, self._swap_iq = inner, swap_iq
         self._order = None if list(order) == list(range(inner.channels)) else np.array(order)
         super().__init__(dataclasses.replace(inner._description, channels=len(order)), inner._runs)
+
+    def _is_stateless(self) -> bool:
+        return self._inner._is_stateless()
 
     def _fill(self, position: int, out: Samples) -> None:
         if self._order is None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...phy.profile import SECTIONS, Profile
-from ...phy.values import Value
+from ...phy.values import Capture, Value
 from ...phy.waveform.layout import layout_of
 from .guard import guarded
 from .network import Network
@@ -74,6 +74,12 @@ class Stream(Node):
 
     def _keeps_up(self) -> bool:
         return self._network is None or self._network.keeps_up()
+
+    def wait_for_samples_back(self, seconds: float) -> bool:
+        """Until every capture is demodulated, so that the next can have its buffer."""
+        takers = [stage for stage in self._stages() if getattr(stage, "_takes", None) is Capture]
+        with changed:
+            return changed.wait_for(lambda: not self.in_flight(takers), seconds)
 
     def wait_for_room(self, seconds: float) -> bool:
         # A third frame that queued for the estimator would gain nothing.

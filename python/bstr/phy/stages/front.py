@@ -41,7 +41,8 @@ def demodulate(profile: Profile, capture: Capture | StationCapture) -> Spectrum 
     else:
         result = ofdm.demodulate(layout, capture.samples, capture.level, *timing, weights)
     header, taps = dataclasses.replace(header, notes=notes), np.ones(layout.antennas)
-    return Spectrum(header, result.spectrum, result.lost, taps, result.scale, calibration, capture)
+    source = capture.released()
+    return Spectrum(header, result.spectrum, result.lost, taps, result.scale, calibration, source)
 
 
 @overload

@@ -66,8 +66,20 @@ class Framer:
 
     def decide(self, segment: Segment) -> tuple[list[AnyCapture], int]:
         """The captures that ``segment`` completes, and where the next frame is to be looked for."""
-        layout, timing = self._layout, None
         self._remember(segment)
+        self._needs_history = False  # at the next decision, most likely
+        captures, resume = self._decide(segment)
+        # Nothing older can be needed, since the next segment reaches a frame beyond `resume`.
+        while (
+            len(self._history) > 1 and self._history[1].origin <= resume - self._layout.frame_length
+        ):
+            del self._history[0]
+        if not self._needs_history:
+            self._history = [each.released() for each in self._history]
+        return captures, resume
+
+    def _decide(self, segment: Segment) -> tuple[list[AnyCapture], int]:
+        layout, timing = self._layout, None
         if layout.version == 1 and not self._unaligned:
             timing, resume = self._by_preamble(segment)
             if timing:
@@ -93,6 +105,9 @@ class Framer:
             kept.insert(0, older)
         self._history = kept
 
+    def _restore(self) -> None:
+        self._history = [segment.restored() for segment in self._history]
+
     def _by_preamble(self, segment: Segment) -> tuple[Timing | None, int | None]:
         """The frame at the buffer's start, and the next preamble if it comes before its time."""
         layout, found = self._layout, None
@@ -111,6 +126,8 @@ class Framer:
 
     def _by_pilots(self, segment: Segment, timing: Timing | None) -> tuple[list[AnyCapture], int]:
         layout, length = self._layout, self._layout.frame_length
+        self._restore()
+        self._needs_history = True
         rounds = self._follower.look(self._history, since_taken=not timing and not self._searched)
         everyone, self._searched = [station for stations in rounds for station in stations], True
         self._heard = self._heard or bool(everyone)
@@ -161,13 +178,17 @@ class Framer:
         if abs(start - previous) < 2 * layout.symbol_length or not self._whole(start):
             return []
         if not segment.origin - layout.prefix <= start <= segment.end - layout.frame_length:
+            self._restore()
             segment = joined(self._history, start - self.margin, len(segment.level))
         missed = max(0, round((start - previous) / layout.frame_length) - 1)
         header = Header(layout, self.frames, start, missed, timing.offset_hz)
-        captures = self._close()
+        captures, self._needs_history = self._close(), False
         self.frames, self._last_start, self._last_first = self.frames + 1, start, {}
         parts = segment.samples, segment.level, segment.origin
-        return [*captures, Capture(header, *parts, self._calibration)]
+        return [
+            *captures,
+            Capture(header, *parts, self._calibration, read_again=segment.read_again),
+        ]
 
     def _apart(self, found: Sequence[Station]) -> list[AnyCapture]:
         layout, stations = self._layout, []

@@ -1,5 +1,7 @@
 """Cuts a stream of samples into captures. Decisions fall at fixed places, whatever the chunks."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,9 @@ from ..profile import Profile
 from ..segments import Segment
 from ..waveform.layout import layout_of
 from .framer import AnyCapture, Framer
+
+_Reader = Callable[[int, int], NDArray[np.complex64]]  # (samples, antennas) between two positions
+_VALUES_A_READ = 1 << 19
 
 
 class FrameSynchroniser:
@@ -30,17 +35,35 @@ class FrameSynchroniser:
         self._capacity = self._layout.frame_length + 2 * self._margin
         self.position = self._first_position = position
         self._not_finite = self._silent = 0
+        self._reader: _Reader | None = None
         self._restart()
 
     def _own(self, earliest: float, latest: float) -> None:
         """For a piece of a stream: frames that start outside are not its to complain of."""
         self._framer.owned = earliest, latest
 
+    def _replay_from(self, reader: _Reader) -> None:
+        """Any thread can have the stream's samples again from ``reader``, so fewer are kept."""
+        self._reader = reader
+
     def _restart(self) -> None:
-        self._samples = buffers.empty((self._capacity, self._layout.antennas), np.complex64)
+        self._begin_with(np.zeros(self._margin, np.float32), self.position - self._margin)
+        self._head: NDArray[Any] | None = np.zeros((self._margin, 1), np.complex64)
+
+    def _begin_with(self, level: NDArray[Any], origin: int) -> None:
         self._level = np.zeros(self._capacity, np.float32)
-        self._samples[: self._margin] = 0
-        self._filled, self._origin = self._margin, self.position - self._margin
+        self._level[: len(level)], self._filled, self._origin = level, len(level), origin
+        vars(self).pop("_samples", None)
+
+    @functools.cached_property
+    def _samples(self) -> NDArray[np.complex64]:
+        """Taken at the last moment, when the frame before may have given its buffer back."""
+        shape = self._capacity, self._layout.antennas
+        if self._reader:
+            return _read_again(self._reader, shape, self._level[: self._filled], self._origin)
+        samples = buffers.empty(shape, np.complex64)
+        samples[: self._filled], self._head = self._head, None
+        return samples
 
     def wanted(self) -> int:
         """Samples until the next decision."""
@@ -96,13 +119,14 @@ class FrameSynchroniser:
         return captures
 
     def _decide(self) -> list[AnyCapture]:
-        captures, resume = self._framer.decide(Segment(self._samples, self._level, self._origin))
+        parts = self._samples, self._level, self._origin
+        again = self._reader and functools.partial(
+            _read_again, self._reader, self._samples.shape, *parts[1:]
+        )
+        captures, resume = self._framer.decide(Segment(*parts, read_again=again))
         count = max(1, resume - self._margin - self._origin)
-        samples, level = self._samples[count:], self._level[count:]
-        self._samples = buffers.empty(self._samples.shape, np.complex64)
-        self._level = np.zeros(self._capacity, np.float32)
-        self._filled, self._origin = len(level), self._origin + count
-        self._samples[: len(level)], self._level[: len(level)] = samples, level
+        self._head = None if self._reader else self._samples[count:]
+        self._begin_with(self._level[count:], self._origin + count)
         return captures
 
     def problems(self) -> list[str]:
@@ -127,3 +151,17 @@ class FrameSynchroniser:
                 "centre frequency is not the profile's"
             )
         return notes
+
+
+def _read_again(
+    reader: _Reader, shape: tuple[int, ...], level: NDArray[np.float32], origin: int
+) -> NDArray[np.complex64]:
+    """A buffer that begins with the samples of this ``level``."""
+    samples, rows = buffers.empty(shape, np.complex64), np.flatnonzero(level)
+    step = _VALUES_A_READ // shape[1]
+    for first in range(rows[0], rows[-1] + 1, step) if len(rows) else ():
+        piece = reader(origin + first, origin + min(first + step, rows[-1] + 1))
+        target, unused = samples[first : first + len(piece)], np.empty(len(piece), np.float32)
+        kernels.load("signal").copy_samples(piece, target, unused)
+    samples[: len(level)][level == 0] = 0
+    return samples

@@ -14,12 +14,13 @@ from .. import buffers
 from ..antennas.calibration import Calibration
 from ..estimation.received import Received
 from ..profile import Profile
+from ..segments import Releasable
 from ..transforms.beams import BeamBasis, tile, visible_basis
 from .base import Header, Metadata, Value, finite, number, read_only, shaped
 
 
 @dataclass(frozen=True, eq=False)
-class Capture(Value):
+class Capture(Value, Releasable):
     """The samples of one frame and a margin either side."""
 
     samples: NDArray[np.complex64]
@@ -41,7 +42,7 @@ class Capture(Value):
 
     def with_data(self, data: ArrayLike) -> Self:
         samples, level = with_level(shaped(data, self.shape, self.axes))
-        return dataclasses.replace(self, samples=samples, level=level)
+        return dataclasses.replace(self, samples=samples, level=level, read_again=None)
 
     @classmethod
     def from_data(cls, profile: Profile, data: ArrayLike, metadata: Metadata) -> Self:
