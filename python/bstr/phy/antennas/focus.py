@@ -11,17 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..estimation.channel import PathChannel
+from ..estimation.noise_sources import outside_sources
 from ..estimation.received import Received
 from ..numerics import phasor, power_of
 from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
+from . import limits
 from .calibration import Calibration
-from .health import Levels
-from .model import SMALL_ARRAY
+from .levels import Levels
 
 _OVERSAMPLING = 8
 _MOST_SUBCARRIERS = 768  # over more, a wave has a different delay at each end of a long array
-_FOCUSED = 0.45  # random phases reach this on 8 antennas, and far less on more
+_FAN = 1 / 32  # of all directions, either side of one: as far as a rough wavefront spreads
 
 
 def delay_profiles(
@@ -79,22 +80,31 @@ class _Snapshots:
         parts = self.user[chosen], self.delay[chosen], self.values[chosen], self.slopes[chosen]
         return _Snapshots(*parts, self.noise, self.live)
 
-    def directions(self, phases: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Each tap's strongest direction, in turns an antenna, and the power there."""
+    def directions(self, phases: NDArray[Any]) -> NDArray[Any]:
+        """Each tap's strongest direction, in turns an antenna."""
         size = _OVERSAMPLING * len(phases)
         power = power_of(np.fft.ifft(self.values * phases.conj(), size, norm="forward")).sum(axis=1)
-        return power.argmax(axis=1) / size, power.max(axis=1) / self.live.sum()
+        return np.asarray(power.argmax(axis=1) / size)
 
-    def sharpness(self, phases: NDArray[Any]) -> float:
-        """The share of the taps' power that lies in one direction each."""
+    def sharpness(self, phases: NDArray[Any], width: float = _FAN) -> float:
+        """The share of the taps' power that lies about one direction each."""
+        antennas, live = len(phases), self.live.sum()
+        fan = np.arange(-int(width * antennas), int(width * antennas) + 1)
+        beams = (
+            self.values
+            * phases.conj()
+            * phasor(np.outer(self.directions(phases), np.arange(antennas)))[:, None]
+        )
+        within = (
+            power_of(beams @ phasor(np.outer(np.arange(antennas), fan) / antennas)).sum() / live
+        )
         noise = self.noise * self.values.shape[0] * self.values.shape[1]
         total = power_of(self.values).sum()
-        signal = max(total - noise * self.live.sum(), 0.2 * total) + 1e-30
-        return float((self.directions(phases)[1].sum() - noise) / signal)
+        return float((within - noise * len(fan)) / (max(total - noise * live, 0.2 * total) + 1e-30))
 
     def waves(self, phases: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
         """Directions, and the plane waves (taps, symbols, antennas) that fit, and their gains."""
-        turns = self.directions(phases)[0]
+        turns = self.directions(phases)
         steering = phasor(-np.outer(turns, np.arange(len(phases))))[:, None]
         gain = np.sum(self.values * (phases * steering).conj(), axis=2, keepdims=True)
         return turns, gain * steering, gain[..., 0]
@@ -123,25 +133,31 @@ class Survey:
 
     def __init__(
         self,
-        layout: Layout,
         received: Received,
         levels: Levels,
         live: NDArray[np.bool_],
         calibration: Calibration | None,
     ) -> None:
-        self._layout, self._received, self._live = layout, received, live
+        layout = self._layout = received.layout
+        self._received, self._live = received, live
         beyond = max(layout.subcarriers - _MOST_SUBCARRIERS, 0) // 2
         self._band = slice(beyond, layout.subcarriers - beyond)
         size = np.sqrt(np.where(live, levels.total, np.median(levels.total[live])) + 1e-30)
         start = calibration or Calibration.perfect(layout.antennas)
         self._start = Calibration(size * np.exp(1j * np.angle(start.gain)), start.delay)
+        self._sources = outside_sources(received.spectrum[0] * live)
         self._glance = self._snapshots(self._start, users=8, every=3)
         self.heard = len(self._glance.user) > 0
         self.sharpness = self._glance.sharpness(np.ones(len(live))) if self.heard else 1.0
 
+    @property
+    def rough(self) -> bool:
+        return self._glance.sharpness(np.ones(len(self._live)), 0) < limits.PLANE * self.sharpness
+
     def _pilots(self, calibration: Calibration, every: int) -> tuple[NDArray[Any], NDArray[Any]]:
         scale = calibration.inverse(self._layout.frequencies[self._band]) * self._live
         heard, sent = pilots_of(self._layout, self._received, every, self._band)
+        heard = self._sources.whitened(heard * self._live) if self._sources else heard
         heard *= scale
         weight = carrier_weights(heard)
         heard *= weight[..., None]
@@ -173,7 +189,7 @@ class Survey:
     def paths(self, symbol_delay: NDArray[Any] | None) -> PathChannel:
         """One path for each delay that stands out, with no gains. No fault can add to these."""
         taps = self._snapshots(self._start, self._layout.users, every=1, faint=True)
-        turns = (taps.directions(np.ones(len(self._live)))[0] + 0.5) % 1 - 0.5
+        turns = (taps.directions(np.ones(len(self._live))) + 0.5) % 1 - 0.5
         cosine = turns / (self._layout.carrier_hz * self._layout.antenna_delay)
         gain = np.zeros((len(turns), self._layout.numerology.symbols))
         return PathChannel(taps.user, cosine, taps.delay, gain, symbol_delay)
@@ -181,29 +197,28 @@ class Survey:
     def blurred(self) -> bool:
         """Whether the array is worth calibrating afresh."""
         glance, plain = self._glance, np.ones(len(self._live), complex)
-        if self.sharpness < _FOCUSED or self.sharpness > 0.93:
-            return self.sharpness < _FOCUSED
+        if self.sharpness < limits.FOCUSED or self.sharpness > limits.SHARP:
+            return self.sharpness < limits.FOCUSED
         # Any one user's multipath can be focused away; only a fault of the array is common to all.
         half = np.unique(glance.user, return_inverse=True)[1] % 2 == 1
         if not half.any():
             return False
         halves = glance.of_users(half), glance.of_users(~half)
-        gains = []
-        for trained, tried in (halves, halves[::-1]):
-            small = len(plain) <= SMALL_ARRAY
-            phases = trained.focused() if small else trained.refined(plain, 1)
-            gains.append(tried.sharpness(phases) - tried.sharpness(plain))
-        return min(gains) > 0.04
+        gains = [
+            tried.sharpness(trained.focused()) - tried.sharpness(plain)
+            for trained, tried in (halves, halves[::-1])
+        ]
+        return min(gains) > limits.SHARPER
 
     def focus(self) -> Calibration | None:
         """A rough calibration; None if none makes the beams sharp."""
         delay = self._start.delay + self._alignment()
         start = Calibration(self._start.gain, delay)
-        snapshots = self._snapshots(start, users=96, every=1 + (len(delay) > SMALL_ARRAY))
+        snapshots = self._snapshots(start, users=96, every=1 + (len(delay) > 24))
         if len(snapshots.user) == 0:
             return None
         phases = snapshots.focused()
-        if snapshots.sharpness(phases) < _FOCUSED:
+        if snapshots.sharpness(phases) < limits.FOCUSED:
             return None
         rough = Calibration(start.gain * phases, delay, False)
         return rough.then(self._pointing(snapshots, phases)).centred()

@@ -22,9 +22,25 @@ from ..transforms.beams import BeamBasis
 from ..waveform.layout import Layout
 from .focus import carrier_weights, delay_profiles, peaks_of, pilots_of
 
-_MOST_ROUNDS = 7
+_MOST_ROUNDS = 12
 _MOST_A_USER = 16
 _MOST_COMPONENTS = 800
+_PROGRESS = 0.04  # of the residual: what a step must promise or gain
+_STILL_FITS = 1.3  # of the last frame's residual
+# Of its user's power, over the constellation's points, and for each user, since the detector's work
+# grows with their square: not worth a component.
+_FAINT = 8e-4
+_SWEEP_FRAMES = 8  # every user's residual is searched this often
+
+
+@dataclass(frozen=True, eq=False)
+class Echoes:
+    """What lasts from frame to frame."""
+
+    user: NDArray[np.intp]
+    delay: NDArray[np.float64]
+    signature: NDArray[np.complex64]  # (echoes, antennas), of unit length
+    power: NDArray[Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +48,11 @@ class FreeChannel(PathChannel):
     """Paths with any real signature in the unitary beams of `mmse`. ``cosine`` means nothing."""
 
     signature: NDArray[np.float32] = dataclasses.field(kw_only=True)
+    echoes: Echoes = dataclasses.field(kw_only=True)
+    bearing: NDArray[np.float64] = dataclasses.field(kw_only=True)  # (users,), NaN if unknown
+
+    def main_cosine(self, users: int) -> NDArray[np.float64]:
+        return self.bearing
 
     def at_symbols(self, symbols: Any) -> "FreeChannel":
         part = super().at_symbols(symbols)
@@ -51,7 +72,7 @@ class FreeChannel(PathChannel):
 
 def for_free_channel(profile: Profile) -> Profile:
     """Free signatures do not squint, so the detector needs no more bands than on a tiny array."""
-    return profile.replace(spacing_m=0.1)
+    return profile.replace(spacing_m=0.1, positions_m=())
 
 
 def _beams(antennas: int) -> NDArray[np.complex64]:
@@ -60,9 +81,13 @@ def _beams(antennas: int) -> NDArray[np.complex64]:
     return phasor(np.outer(place, beam) / antennas) / np.float32(np.sqrt(antennas))
 
 
-def _solve(gram: NDArray[Any], right: NDArray[Any]) -> NDArray[np.complex64]:
-    loading = 1e-4 * np.diag(np.diag(gram).real + 1e-30)
-    return np.asarray(np.linalg.solve(gram + loading, right), np.complex64)
+def _solve(gram: NDArray[np.complex64], right: NDArray[Any]) -> NDArray[np.complex64]:
+    """Reads the upper triangle of ``gram``."""
+    from scipy.linalg import lapack  # slow to import, and a sparse array does not need it
+
+    loaded = gram + np.diag(np.float32(2e-4) * np.diag(gram).real + np.float32(1e-30))
+    solution, failed = lapack.cposv(loaded, right, overwrite_a=True)[1:]
+    return np.asarray(np.zeros_like(solution) if failed else solution)
 
 
 class _FreeFit:
@@ -72,6 +97,7 @@ class _FreeFit:
         self.residual, self.drift = heard, 0.0
         self.user, self.delay = np.zeros(0, np.intp), np.zeros(0)
         self.gain = np.zeros((len(heard), 0), np.complex64)
+        self._faded = np.zeros((len(heard), 0, layout.subcarriers), np.complex64)  # each one's wave
         self.signature = np.zeros((0, layout.antennas), np.complex64)
 
     @property
@@ -113,40 +139,64 @@ class _FreeFit:
         own = np.bincount(np.append(self.user, user), np.append(self.power, power))[user]
         most = min(_MOST_COMPONENTS, symbols * subcarriers // 5) - len(self.user)
         new = np.argsort(-power)[: max(most, 0)]
-        new = new[power[new] > 5e-4 * own[new]]
+        new = new[
+            power[new]
+            > _FAINT * min(len(self._sent), 72) / 2**self._layout.bits_per_symbol * own[new]
+        ]
+        if (
+            power[new].sum() < _PROGRESS * self.noise * antennas * len(users) / len(self._sent)
+            and np.isin(user[new], self.user).all()
+        ):
+            return user[:0]
         self.user, self.delay = np.append(self.user, user[new]), np.append(self.delay, delay[new])
         self.gain = np.hstack([self.gain, (left[new, :, 0] * size[new, :1]).T])
         self.signature = np.vstack([self.signature, right[new, 0]])
         return np.unique(user[new])
 
+    def follow(self, echoes: Echoes, shift: float, drift: float) -> None:
+        self.user, self.delay, self.drift = echoes.user, echoes.delay + shift, drift
+        self.signature = echoes.signature
+        self.refine()
+
     def refine(self) -> None:
+        """Least squares for the gains, and then for the signatures."""
+        from scipy.linalg import blas
+
+        if not len(self.user):
+            return
         waves = self._waves(self.user, self.delay)
-        adjoint = waves.conj()
-        grams, matched = adjoint @ waves.swapaxes(1, 2), adjoint @ self._heard
+        grams = [blas.cherk(1, symbol.T, trans=2) for symbol in waves]
+        matched = waves.conj() @ self._heard
         overlap = self.signature.conj() @ self.signature.T
         seen = np.sum(matched * self.signature.conj(), axis=2)
         gain = np.stack([_solve(gram * overlap, row) for gram, row in zip(grams, seen)])
-        gram = np.sum(gain.conj()[:, :, None] * grams * gain[:, None], axis=0)
-        signature = _solve(gram, np.sum(gain.conj()[..., None] * matched, axis=0))
+        gram = np.einsum("tc,tcd,td->cd", gain.conj(), np.array(grams), gain)
+        signature = _solve(gram, np.einsum("tc,tcm->cm", gain.conj(), matched))
         size = np.linalg.norm(signature, axis=1) + np.float32(1e-30)
         self.gain, self.signature = gain * size, signature / size[:, None]
-        self.residual = self._heard - (waves * self.gain[..., None]).swapaxes(1, 2) @ self.signature
+        waves *= self.gain[..., None]
+        self.residual = self._heard - waves.swapaxes(1, 2) @ self.signature
+        self._faded = waves
 
-    def move(self) -> None:
-        """A Newton step on each delay, and on the sample clock's drift."""
-        waves = self._waves(self.user, self.delay)
+    def move(self) -> float:
+        """A Newton step on each delay and on the clock's drift; returns the power it promises."""
+        if not len(self.user):
+            return 0.0
         along = self.signature.conj() @ self.residual.swapaxes(1, 2)
         lever = (2 * np.pi * self._frequencies).astype(np.float32)
-        pull = -(self.gain.conj() * ((along * waves.conj()) @ lever)).imag
+        pull = -((along * self._faded.conj()) @ lever).imag
         stiffness = power_of(self.gain) * np.sum(lever.astype(float) ** 2) + 1e-30
         limit = 0.8 / lever.max()
-        self.delay = self.delay + np.clip(pull.sum(axis=0) / stiffness.sum(axis=0), -limit, limit)
+        step = np.clip(pull.sum(axis=0) / stiffness.sum(axis=0), -limit, limit)
         times = self._times[:, None] - self._times @ stiffness / stiffness.sum(axis=0)
-        self.drift += float(np.sum(times * pull) / (np.sum(times**2 * stiffness) + 1e-30))
+        drift = float(np.sum(times * pull) / (np.sum(times**2 * stiffness) + 1e-30))
+        self.delay, self.drift = self.delay + step, self.drift + drift
+        return float(step @ pull.sum(axis=0) + drift * np.sum(times * pull)) / self.residual.size
 
 
-def estimate_free_channel(layout: Layout, received: Received) -> Estimate:
-    """From the pilots alone. The antennas' noise should be about equal."""
+def estimate_free_channel(received: Received, previous: Estimate | None, shift: float) -> Estimate:
+    """The antennas' noise should be about equal. ``previous`` may give echoes to start from."""
+    layout = received.layout
     heard, sent = pilots_of(layout, received)
     weight = carrier_weights(heard)
     which = received.pilot_symbols
@@ -155,14 +205,18 @@ def estimate_free_channel(layout: Layout, received: Received) -> Estimate:
         layout, heard * weight[..., None], sent * weight, layout.numerology.symbol_times[which]
     )
     users = np.arange(layout.users)
+    if previous and isinstance(previous.channel, FreeChannel):
+        fit.follow(previous.channel.echoes, shift, previous.drift)
+        if fit.noise < _STILL_FITS * previous.noise.variance:
+            due = (users - received.index) % min(_SWEEP_FRAMES, 1 + layout.users // 8) == 0
+            users = users[due | ~np.isin(users, fit.user)]
     for _ in range(_MOST_ROUNDS):
-        before, grown = fit.noise, fit.grow(users)
-        if len(fit.user) == 0:
-            break
-        fit.refine()
-        fit.move()
-        fit.refine()
-        if len(grown) == 0 or fit.noise > 0.96 * before:
+        before, promised = fit.noise, fit.move()
+        # While delays are still far out, new components would only imitate that.
+        grown = promised < 0.2 * before and len(fit.grow(users))
+        if grown or promised > _PROGRESS * before:
+            fit.refine()
+        if fit.noise > (1 - _PROGRESS) * before:
             break
     beams = _beams(layout.antennas)
     residual = power_of((fit.residual / weight[..., None]) @ beams).mean(axis=0).T
@@ -175,8 +229,12 @@ def estimate_free_channel(layout: Layout, received: Received) -> Estimate:
     )
     error += gain_noise[:, :1] * layout.antennas / len(which)  # the signatures' own
     power = np.bincount(fit.user, fit.power, layout.users)
-    kept = (power > np.maximum(0.25 * noise.variance, 3 * error.mean(axis=1)))[fit.user]
-    channel = _as_real(fit.user[kept], fit.delay[kept], gain[kept], fit.signature[kept] @ beams)
+    heard_users = power > np.maximum(0.25 * noise.variance, 3 * error.mean(axis=1))
+    # Noise alone gives a component this much, having a gain and a signature to fit.
+    chance = noise.variance * (1 + layout.antennas / len(which)) / layout.subcarriers
+    kept = heard_users[fit.user] & (fit.power > 2 * chance)
+    echoes = Echoes(fit.user[kept], fit.delay[kept], fit.signature[kept], fit.power[kept])
+    channel = _as_real(layout, echoes, gain[kept])
     channel = dataclasses.replace(
         channel, symbol_delay=fit.drift * layout.numerology.symbol_times, error=error
     )
@@ -184,12 +242,19 @@ def estimate_free_channel(layout: Layout, received: Received) -> Estimate:
     return Estimate(channel, noise, fit.drift, explained, np.zeros(0), np.zeros(0), channel)
 
 
-def _as_real(user: Any, delay: Any, gain: Any, signature: Any) -> FreeChannel:
+def _as_real(layout: Layout, echoes: Echoes, gain: Any) -> FreeChannel:
     """A complex signature is two real ones, the second with its gain turned by a quarter."""
+    signature = echoes.signature @ _beams(layout.antennas)
     parts = np.concatenate([signature.real, signature.imag])
     size = np.linalg.norm(parts, axis=1, keepdims=True) + np.float32(1e-30)
     gains = np.concatenate([gain, 1j * gain]) * size
-    users = np.tile(user, 2)
+    users = np.tile(echoes.user, 2)
     return FreeChannel(
-        users, np.zeros(len(users)), np.tile(delay, 2), gains, signature=parts / size
+        users,
+        np.zeros(len(users)),
+        np.tile(echoes.delay, 2),
+        gains,
+        signature=parts / size,
+        echoes=echoes,
+        bearing=np.full(layout.users, np.nan),
     )

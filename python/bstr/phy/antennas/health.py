@@ -1,81 +1,25 @@
-"""Measures each antenna: roughly with no model, and closely against the fitted pilots."""
+"""Measures each antenna against what the fitted paths say that it should hear."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..estimation.channel import PathChannel
+from ..estimation.noise_sources import NoiseSources
 from ..estimation.received import Received
 from ..numerics import phasor, power_of
 from ..transforms.beams import TILE
 from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
+from . import limits
 from .calibration import Calibration
 from .model import expected
 
 THOROUGH = 48  # pairs of tiles: all of the band, or enough of a very wide one
-_TOO_NOISY = 4.0  # times the usual noise; such an antenna adds less than it takes from the others
-_STILL_NOISY = 2.8
-_HARMLESS = 2e-3  # noise this far below an antenna's signal
 _LONGEST_DELAY = 2.4e-4  # seconds; further than this a tile is not coherent
-
-
-@dataclass(frozen=True, eq=False)
-class Levels:
-    """Each antenna's power on one subcarrier. Nobody sends on the preamble's odd subcarriers,
-    so they give the noise whatever the state of the array."""
-
-    total: NDArray[np.float64]
-    noise: NDArray[np.float64]
-
-    @classmethod
-    def of(cls, received: Received) -> "Levels":
-        spectrum = received.spectrum
-        step = max(1, spectrum.shape[1] // 192)
-        noise = _typical_power(spectrum[0, 1 :: 2 * step])
-        if received.lost[0] > 0.5:
-            noise = np.zeros_like(noise)
-        some = spectrum[received.pilot_symbols, :: 8 * step]
-        return cls(_typical_power(some.reshape(-1, spectrum.shape[2])), noise)
-
-    @property
-    def silent(self) -> NDArray[np.bool_]:
-        return np.asarray(self.total <= 1e-8 * _upper(self.total))
-
-    @property
-    def snr(self) -> NDArray[np.float64]:
-        return np.asarray(np.maximum(self.total / (self.noise + 1e-4 * self.total + 1e-30) - 1, 0))
-
-    @property
-    def deaf(self) -> NDArray[np.bool_]:
-        """Those that hear far less of the users over their noise than the others do."""
-        usual = _upper(self.snr)
-        return np.asarray(
-            self.silent | ((self.snr < 0.12 * usual) & (2 + 2 * self.snr < usual + 1))
-        )
-
-
-def intermittent(received: Received, live: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The antennas whose power comes and goes within the frame, unlike that of the ``live``."""
-    which = received.pilot_symbols
-    power = power_of(received.spectrum[which, ::4]).mean(axis=1)
-    power /= np.median(power[:, live], axis=1, keepdims=True) + np.float32(1e-30)
-    return np.asarray(power.min(axis=0) < 0.15 * power.max(axis=0))
-
-
-def _upper(values: NDArray[Any]) -> float:
-    """A sound antenna's value, even if half are broken."""
-    return float(np.sort(values)[len(values) * 2 // 3])
-
-
-def _typical_power(values: NDArray[np.complex64]) -> NDArray[np.float64]:
-    """Each column's mean power, without the rows that a carrier or a crash fills."""
-    power = power_of(values)
-    rows = power @ (1 / (power.mean(axis=0) + np.float32(1e-30)))
-    kept = rows <= 5 * np.median(rows)
-    return np.asarray(kept.astype(np.float32) @ power / max(kept.sum(), 1), float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,14 +39,30 @@ class Reading:
         """Of ``gain``."""
         return np.asarray(self.noise / (self.count * self.signal + 1e-30))
 
-    def unfit(self, before: NDArray[np.bool_], calibrating: bool) -> NDArray[np.bool_]:
-        """The antennas that are better left out; ``before`` are those that were."""
-        size = np.abs(self.gain) + 2.5 * np.sqrt(self.variance)
-        noise = self.noise / (size**2 + 1e-30) if calibrating else self.misfit
-        usual = float(np.median(noise[~before] if not before.all() else noise))
-        limit = np.where(before, _STILL_NOISY, _TOO_NOISY) * usual
-        harmful = noise > np.maximum(limit, _HARMLESS * np.median(self.signal))
-        return np.asarray(harmful | (size < 0.1 * np.median(size)))
+    def unfit(self, noise: Any, before: NDArray[np.bool_], calibrating: bool) -> NDArray[np.bool_]:
+        """The antennas to leave out, if ``before`` were. ``noise`` is the preamble's."""
+        size = (np.abs(self.gain) + 2.5 * np.sqrt(self.variance)) ** 2 + 1e-30
+        limit = np.where(before, limits.STILL_NOISY, limits.NOISY)
+        noise = noise / size if calibrating else noise
+        harmless = limits.HARMLESS_NOISE * np.median(self.signal)
+        noisy = noise > np.maximum(limit * np.median(noise[~before]), harmless)
+        wrong = self.noise if calibrating else self.misfit
+        share = wrong / (wrong + self.signal * (size if calibrating else 1) + 1e-30)
+        # A rough wavefront leaves the model gradually, towards the array's ends.
+        around = np.median(sliding_window_view(np.pad(share, 2, mode="reflect"), 5), axis=1)
+        usual = np.median(share[~before])
+        usual = np.clip(around, usual, limits.NOISY * usual)
+        mismatched = share > np.maximum(limit * usual, limits.MISFIT)
+        return np.asarray(noisy | mismatched | (size < limits.FAINT / 3 * np.median(size)))
+
+    def poor(self, live: NDArray[np.bool_]) -> bool:
+        """Whether the usual antenna's gain is far from the model's."""
+        gain = self.gain[live]
+        return bool(np.median(np.abs(gain - np.mean(gain)) ** 2) > limits.MISFIT / 2)
+
+    def error_matters(self, live: NDArray[np.bool_], noise: NDArray[Any]) -> bool:
+        ratio = np.median(noise[live]) / (np.median(self.signal[live]) + 1e-30)
+        return self.error(live) > max(limits.ERROR_OVER_NOISE * ratio, limits.ERROR)
 
     def error(self, live: NDArray[np.bool_]) -> float:
         """The power of the calibration's error over that of the signal, beyond chance.
@@ -144,6 +104,7 @@ def read_antennas(
     channel: PathChannel,
     tiles: NDArray[np.intp],
     every: int = 1,
+    sources: NoiseSources | None = None,
 ) -> Reading:
     """Least squares for each antenna's gain and delay, on ``tiles`` of ``every``-th pilot."""
     usable = received.usable_pilots
@@ -159,6 +120,8 @@ def read_antennas(
     frequencies = layout.frequencies.reshape(-1, TILE)[tiles]
     if calibration is not None:
         heard *= calibration.inverse(frequencies)
+    if sources is not None:
+        heard = model + sources.whitened(heard - model)
 
     # Elements that a carrier or a crash has hit count for less.
     misfit = power_of(heard - model)

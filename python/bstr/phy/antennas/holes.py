@@ -4,6 +4,7 @@ Zeros would raise every beam's sidelobes: with 5 % of `paper`'s antennas gone, t
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,32 @@ from numpy.typing import NDArray
 from .. import buffers
 from ..detection.demapper import Moments
 from ..estimation.channel import PathChannel
+from ..estimation.estimator import Estimate, estimate_channel
 from ..estimation.path_fit import fitting_basis
+from ..estimation.received import Received
 from ..transforms.beams import TILE
 from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
-from .model import expected, refitted
+from .model import expected, refitted, skeleton
 
 _ENOUGH_SINR = 100.0  # leakage this far below a user does it no harm, however low the noise
+_GROWN = 1.3  # of a user's power in the filling
 _GAIN_OF_A_PASS = 40.0  # about how much each filling lowers the leakage
+
+
+def estimate_through_holes(
+    received: Received, holes: NDArray[np.bool_], previous: Estimate, shift: float
+) -> Estimate:
+    """Fills the pilots of the caller's own spectrum and estimates, again if a user has grown."""
+    layout, estimate = received.layout, previous
+    for number in range(3):
+        paths = skeleton(layout, estimate.paths)
+        paths = fill_pilots(layout, received.spectrum, holes, paths, shift, empty=not number)
+        filled = paths.at_symbols(layout.numerology.pilot_symbols).user_power(layout.users)
+        estimate, shift = estimate_channel(received, replace(estimate, paths=paths)), 0.0
+        if np.all(skeleton(layout, estimate.paths).user_power(layout.users) <= _GROWN * filled):
+            break
+    return estimate
 
 
 def _heard(layout: Layout, channel: PathChannel, symbols: Any, holes: Any) -> NDArray[np.complex64]:
@@ -36,16 +55,16 @@ def _put(spectrum: NDArray[Any], symbols: Any, holes: Any, values: NDArray[Any])
 def fill_pilots(
     layout: Layout,
     spectrum: NDArray[np.complex64],
-    holes: NDArray[np.intp],
+    missing: NDArray[np.bool_],
     paths: PathChannel,
     delay_shift: float = 0.0,
     empty: bool = True,
 ) -> PathChannel:
-    """Fits ``paths`` to the spectrum and fills ``holes`` from them; returns the paths.
+    """Fits ``paths`` to the spectrum, fills the ``missing`` antennas from them and returns them.
 
     ``empty`` says that the holes are still zeros, which take their share off every gain.
     """
-    weight = fitting_basis(layout.antennas)[0].taps ** 2
+    weight, holes = fitting_basis(layout.antennas)[0].taps ** 2, np.flatnonzero(missing)
     share = weight[holes].sum() / weight.sum()
     # Each round leaves that share of the error in the filling.
     for _ in range(1 if share < 0.11 else 3):

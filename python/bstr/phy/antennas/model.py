@@ -12,7 +12,8 @@ from ..transforms.beams import TILE
 from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
 
-SMALL_ARRAY = 24  # antennas; up to this, a user has paths enough to imitate any signature
+_ONE_ECHO = 0.75  # of the delay that the band resolves
+_ONE_DIRECTION = 0.4  # beamwidths
 
 
 def _steering(step: NDArray[Any], count: int, antennas: NDArray[Any] | None) -> NDArray[Any]:
@@ -54,31 +55,21 @@ def expected(
     return heard
 
 
-def shadows(layout: Layout, channel: PathChannel) -> NDArray[np.bool_]:
-    """The paths that may be a stronger one's sidelobes: at its delay, from elsewhere.
-
-    A fault of the array makes such paths, and on a small array they hide it completely.
-    """
-    position = channel.positions(layout, layout.antennas)
-    apart = np.abs(channel.delay[:, None] - channel.delay)
-    taps = apart * layout.subcarriers * layout.numerology.spacing_hz
-    beams = np.abs(position[:, None] - position)
-    weaker = (channel.user[:, None] == channel.user) & (channel.power[:, None] < channel.power)
-    if layout.antennas <= SMALL_ARRAY:
-        return np.asarray(np.any(weaker & (taps < 0.8) & (beams > 0.4), axis=1))
-    weaker &= 3 * channel.power[:, None] < channel.power
-    return np.asarray(np.any(weaker & (taps < 0.7) & (beams > 0.8), axis=1))
-
-
-def without_shadows(layout: Layout, channel: PathChannel) -> PathChannel:
-    kept = ~shadows(layout, channel)
-    parts = channel.user, channel.cosine, channel.delay, channel.gain
-    user, cosine, delay, gain = (part[kept] for part in parts)
-    return PathChannel(user, cosine, delay, gain, channel.symbol_delay, channel.error)
+def skeleton(layout: Layout, paths: PathChannel) -> PathChannel:
+    """Without the paths that come at a stronger one's delay from elsewhere, as a fault's do."""
+    position = paths.positions(layout, layout.antennas)
+    same = np.abs(paths.delay[:, None] - paths.delay) * layout.bandwidth_hz < _ONE_ECHO
+    weaker = (paths.user[:, None] == paths.user) & (paths.power[:, None] < paths.power)
+    elsewhere = np.abs(position[:, None] - position) > _ONE_DIRECTION
+    return paths.take(~np.any(same & weaker & elsewhere, axis=1))
 
 
 def refitted(
-    layout: Layout, spectrum: NDArray[np.complex64], paths: PathChannel, delay_shift: float = 0.0
+    layout: Layout,
+    spectrum: NDArray[np.complex64],
+    paths: PathChannel,
+    delay_shift: float = 0.0,
+    moves: int = 0,
 ) -> PathChannel:
     """These paths and no more, fitted afresh to the pilots. Gains at data symbols are zero."""
     if len(paths.user) == 0:
@@ -92,7 +83,7 @@ def refitted(
     fit.add(paths.user, paths.cosine, paths.delay + delay_shift)
     fit.refine(move=False)
     least = 5e-3 * np.median(fit.power) if len(fit.user) else 0.0
-    for _ in range(2 * (layout.antennas <= SMALL_ARRAY)):
+    for _ in range(moves):
         fit.refine(least)
     fit.refine(move=False)
     gain = np.zeros((len(fit.user), layout.numerology.symbols), complex)

@@ -3,10 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ..estimation.channel import PathChannel
 from ..notes import Notes
 from ..waveform.layout import Layout
+from . import limits
+from .bearings import cosine_period
 from .calibration import Calibration
-from .tracker import ArrayState
+from .state import ArrayState, Model
 
 _SENTENCES = {
     "dead": "hear no signal, or only at times; check their cables and amplifiers",
@@ -16,7 +19,6 @@ _SENTENCES = {
     "clipping": "are clipping; lower their gain",
     "dc_offset": "have a DC offset, which was removed",
 }
-_WORTH_TELLING = 2e-3  # of the signal's power: 2.6 degrees, or 0.4 dB
 UNCALIBRATED = (
     "the array is not calibrated, so it was calibrated from the users' pilots; "
     "run bstr calibrate and give its file as the calibration"
@@ -31,7 +33,16 @@ NO_BEARINGS = (
 )
 NOT_SPARSE = (
     "the beams are not sparse, so the slower MMSE detector was used and no bearings are given; "
-    "check that the antennas are calibrated, in order, and evenly spaced on a line"
+    "check that the antennas are calibrated, in order, and evenly spaced on a line or given "
+    "as positions_m"
+)
+AMBIGUOUS = (
+    "the antennas are over half a wavelength apart, so some bearings are ambiguous "
+    "(ambiguous_users in the findings): a cosine may be out by a multiple of cosine_period"
+)
+NOT_LOCATED = (
+    "the signals are no plane waves on the stated positions, so no bearings are given; check "
+    "positions_m, the antennas' order and their calibration"
 )
 
 
@@ -41,26 +52,35 @@ def name_antennas(notes: Notes, fault: str, which: NDArray[np.bool_]) -> Notes:
 
 
 def describe(
-    notes: Notes, layout: Layout, state: ArrayState | None, from_file: Calibration | None
+    notes: Notes,
+    layout: Layout,
+    channel: PathChannel,
+    state: ArrayState | None,
+    from_file: Calibration | None,
 ) -> Notes:
     true_bearings = all(part.true_bearings for part in (state, from_file) if part)
-    if not true_bearings:
+    surveyed = state is not None and state.model is Model.SURVEYED
+    if not true_bearings or surveyed:
         notes = _without_bearings(notes)
+    elif (period := cosine_period(layout)) < 2:
+        users = np.flatnonzero(np.abs(channel.main_cosine(layout.users)) >= period - 1).tolist()
+        notes = notes.finding("ambiguous_users", users, AMBIGUOUS)
+        notes = notes.finding("cosine_period", [round(period, 4)], AMBIGUOUS) if users else notes
     if state is not None:
         clipping = np.isin(np.arange(len(state.holes)), notes.findings.get("clipping_antennas", []))
         for fault, which in state.faults.items():
             notes = name_antennas(notes, fault, which & ~clipping)
-        if not state.sparse:
-            return notes.warning(NOT_SPARSE)
+        if not state.sparse and not state.located:
+            return notes.warning(NOT_LOCATED if surveyed else NOT_SPARSE)
         # Clipping lowers an antenna's gain, and that is no fault of the calibration.
         sound = ~state.holes & ~clipping
-        if state.found and sound.any() and state.found.error(layout, sound) > _WORTH_TELLING:
+        if state.found and sound.any() and state.found.error(layout, sound) > limits.WORTH_TELLING:
             notes = notes.warning(STALE if from_file else UNCALIBRATED)
     return notes if true_bearings else notes.warning(NO_BEARINGS)
 
 
 def _without_bearings(notes: Notes) -> Notes:
-    """Of the interferers, which were named before the array was known."""
+    """Of the interferers, named before the array was known and as if it were an even line."""
     findings = dict(notes.findings)
     for name, values in findings.items():
         if all(isinstance(value, dict) and "cosine" in value for value in values):

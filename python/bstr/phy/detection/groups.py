@@ -153,7 +153,10 @@ class GroupBuilder:
 
     @functools.cached_property
     def _centre_signatures(self) -> NDArray[Any]:
-        return self.signatures(0.0, slice(None), np.arange(self._basis.count))
+        """(rows, paths)"""
+        return np.ascontiguousarray(
+            self.signatures(0.0, slice(None), np.arange(self._basis.count)).T
+        )
 
     def significant_paths(
         self,
@@ -165,7 +168,7 @@ class GroupBuilder:
     ) -> tuple[Indices, NDArray[Any]]:
         """The paths that matter on these rows, and the noise that the others add to each user."""
         channel = self._channel
-        whitened = self._centre_signatures[:, rows] @ whitening.astype(np.float32)
+        whitened = self._centre_signatures[rows].T @ whitening.astype(np.float32)
         energy = np.einsum("pb,pb->p", whitened, whitened)
         mine = channel.user == np.array(own)[:, None]
         # A user's matched filter, on average over the fading, gives each dimension this weight.

@@ -30,6 +30,12 @@ class Estimate:
     paths: PathChannel  # the channel without its fans of rays: where the next frame starts
     reach: int = 0  # of the next frame's fans; 0 for plane wavefronts
 
+    @classmethod
+    def starting_from(cls, paths: PathChannel, earlier: "Estimate | None") -> "Estimate":
+        """No estimate yet, but paths of this very frame for one to start from."""
+        drift, nothing = earlier.drift if earlier else 0.0, np.zeros(0)
+        return cls(paths, Noise(1.0), drift, 0.0, nothing, nothing, paths)
+
 
 def estimate_channel(
     received: Received, previous: Estimate | None = None, delay_shift: float = 0.0
@@ -48,6 +54,7 @@ def estimate_channel(
         tracked = pilot.explained >= (0.1 if reach else 0.5) * previous.explained
         if not tracked:  # samples went missing unannounced
             pilot = PilotFit(received, drift)
+        tracked &= previous.explained > 0
     pilot.complete()
     # While paths are tracked, their movement between frames shows any slow change of the clock.
     for _ in range(0 if tracked and frame_index % 4 else 4):
@@ -71,8 +78,8 @@ def _carried_over_the_frame(received: Received, pilot: PilotFit, drift: float) -
     local = np.bincount(fit.user, pilot.level[fit.row], layout.users)
     gain_noise = fit.gain_noise * local
     if pilot.fans:
-        paths = np.maximum(np.bincount(fit.user, minlength=layout.users), 1)
-        gain_noise = local / paths * np.maximum(pilot.fans.unknowns, paths) / layout.subcarriers
+        count = np.maximum(np.bincount(fit.user, minlength=layout.users), 1)
+        gain_noise = local / count * np.maximum(pilot.fans.unknowns, count) / layout.subcarriers
     noise = pilot.noise()
     gain_noise = np.repeat(gain_noise[:, None], len(pilot.which), axis=1)
     gain, error = fading.interpolate(

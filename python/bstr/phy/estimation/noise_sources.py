@@ -16,6 +16,8 @@ _STANDS_OUT = 4.0  # times the floor, in a beam; weaker, it is only discounted
 _SURROUNDINGS = 49  # beams; a lobe as wide as this is the floor, for those who lie in it
 _ABOVE_CHANCE = 2.0  # times the largest eigenvalue that white noise would give
 _SNAPSHOTS = 2048  # a null measured on N leaks 1 / N of the noise
+_OUTSIDE = 0.2  # of a direction's power, on empty subcarriers; a user spills far less
+_LEAST_SHARE = 0.1  # of all the power, for sources to be worth looking for there
 _BLOCKS = 12  # parts of the band; their median leaves out what fills only a few
 
 
@@ -56,7 +58,7 @@ def find_noise_sources(unmodelled: NDArray[np.complex64]) -> NoiseSources | None
     """From (symbols, subcarriers, antennas)."""
     symbols, subcarriers, antennas = unmodelled.shape
     some = unmodelled[:, :: max(1, symbols * subcarriers // _SNAPSHOTS)].swapaxes(0, 1)
-    rows = some.reshape(-1, antennas)
+    rows = np.ascontiguousarray(some, np.complex64).reshape(-1, antennas)
     # A carrier's snapshots are held down, or its direction would swamp the others.
     power = np.einsum("na,na->n", rows.view(np.float32), rows.view(np.float32))
     usual = np.median(power) + np.float32(1e-30)
@@ -73,3 +75,22 @@ def find_noise_sources(unmodelled: NDArray[np.complex64]) -> NoiseSources | None
     typical = np.median([part.mean(axis=0) for part in parts], axis=0) / floor
     kept = typical > chance
     return NoiseSources(directions[kept], typical[kept] - 1) if kept.any() else None
+
+
+def outside_sources(preamble: NDArray[np.complex64]) -> NoiseSources | None:
+    """Those that are no user's doing, from the preamble's (subcarriers, antennas).
+
+    Nobody sends on its odd subcarriers, so a source fills those as much as the even ones.
+    """
+    empty, used = preamble[1::2], preamble[::2]
+    if np.median(power_of(empty).mean(axis=1)) < _LEAST_SHARE * np.median(
+        power_of(used).mean(axis=1)
+    ):
+        return None
+    if (found := find_noise_sources(empty[None])) is None:
+        return None
+    spilt, sent = (
+        power_of(part @ found.directions.conj().T).mean(axis=0) for part in (empty, used)
+    )
+    kept = spilt > _OUTSIDE * sent
+    return NoiseSources(found.directions[kept], found.excess[kept]) if kept.any() else None

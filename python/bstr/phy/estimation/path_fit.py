@@ -13,7 +13,7 @@ from ..transforms.beams import BeamBasis, beam_basis
 from ..waveform.layout import Layout
 
 _MOST_CYCLES = 1.4  # of beams from broadside, as far as the kernels follow a grating lobe
-_CLEARLY_BETTER = 1.02
+_CLEARLY_BETTER = 1.001
 
 
 @functools.lru_cache(maxsize=4)
@@ -121,15 +121,13 @@ class PathFit:
         if self.beams_a_cosine <= self.basis.grid / 2 or not len(user):
             return np.asarray(position, float)
         lobes = position + self.basis.grid * np.array([[0.0], [-1.0], [1.0]])
-        trial, count = copy.copy(self), lobes.size
-        trial.user, trial.position = (
-            np.tile(user, 3).astype(np.int32),
-            np.clip(lobes, -self.reach, self.reach).ravel(),
-        )
-        trial.phase = np.tile(delay, 3) * (2 * np.pi * self.edge_hz)
-        trial.gain = np.zeros((count, self.gain.shape[1]), complex)
-        match = np.sum(np.abs(trial.correlations(np.arange(count))[..., 0]) ** 2, axis=1)
-        match = match.reshape(lobes.shape) * (np.abs(lobes) <= self.reach)
+        tried = np.clip(lobes + np.linspace(-1.5, 1.5, 49)[:, None, None], -self.reach, self.reach)
+        trial = copy.copy(self)
+        trial.user, trial.position = np.resize(user, tried.size).astype(np.int32), tried.ravel()
+        trial.phase = np.resize(delay, tried.size) * (2 * np.pi * self.edge_hz)
+        trial.gain = np.zeros((tried.size, self.gain.shape[1]), complex)
+        match = np.sum(np.abs(trial.correlations(np.arange(tried.size))[..., 0]) ** 2, axis=1)
+        match = match.reshape(tried.shape).max(axis=0) * (np.abs(lobes) <= self.reach)
         match[0] *= _CLEARLY_BETTER
         return np.asarray(lobes[match.argmax(axis=0), np.arange(len(user))])
 

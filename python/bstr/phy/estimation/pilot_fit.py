@@ -18,7 +18,7 @@ from .received import Received
 _MOST_ROUNDS = 10
 _SETTLED = 1.3  # a round that lowers no beam's residual by this much is the last
 _WORTH_MODELLING = 0.02  # of the noise, for one path or ray
-_HARMLESS = 0.005  # of the weakest user: a residual that is not worth any more work
+_HARMLESS = 0.3  # of the weakest user, over the constellation's points: noise that costs nothing
 
 
 class PilotFit:
@@ -71,6 +71,9 @@ class PilotFit:
         real = power[power > max(3 * self.level.min(), 1e-4 * power.max(initial=0))]
         return (real.min(), real.max()) if len(real) else (0.0, 0.0)
 
+    def _harmless(self) -> float:
+        return _HARMLESS / 2.0**self._received.layout.bits_per_symbol * self._user_powers()[0]
+
     def _least_power(self) -> NDArray[Any]:
         """For each row, the power below which a path is not worth modelling."""
         weakest, strongest = self._user_powers()
@@ -79,8 +82,8 @@ class PilotFit:
             np.maximum(max(_WORTH_MODELLING, 7 * self.fit.gain_noise) * self.level, floor)
         )
 
-    def _refine(self, users: Any = None, move: bool = True) -> None:
-        self.fit.refine(self._least_power()[self.fit.row], move, users)
+    def _refine(self, users: Any = None) -> None:
+        self.fit.refine(self._least_power()[self.fit.row], users=users)
 
     def follow(self, user: Any, cosine: Any, delay: Any) -> None:
         self.fit.add(user, cosine, delay)
@@ -95,7 +98,7 @@ class PilotFit:
             self._search()
         if self.reach:
             self._search_beside_fans(afresh=plane)
-        self._peak = strongest_peak(self._power) > 4 * _HARMLESS * self._user_powers()[0]
+        self._peak = strongest_peak(self._power) > self._harmless()
         if self._peak and (nulls := self._preamble_sources()):
             # The paths start from their plain fit, so one that lies in a null is no worse off.
             for _ in range(3):
@@ -124,19 +127,19 @@ class PilotFit:
             return user, 1.0
         fit.add(user, cosine, delay)
         self._refine(users=user)
-        # A new path takes its power off everyone who shares its beams, so all go again.
-        self._refine(move=not self.fans)
+        # A new path takes its power off everyone who shares its beams, so all go again; but
+        # paths that have fans keep to the delays of those.
+        self._refine(users=user if self.fans else None)
         self._measure()
-        floor = _HARMLESS * self._user_powers()[0] if self.fans else 1e-4 * before.mean()
-        floor += 1e-30
-        return np.unique(user), float(np.max(before / (self.level + floor)))
+        return np.unique(user), float(np.max(before / (self.level + 1e-4 * before.mean() + 1e-30)))
 
     def _search_beside_fans(self, afresh: bool) -> None:
         near = np.unique(self.fit.user)
         for number in range(_MOST_ROUNDS):
             self._fit_fans(afresh or number > 0)
-            near, gained = self._round(near, True, None if number else self._received.index)
-            if gained < _SETTLED or not len(near):
+            before = self.level
+            near, _ = self._round(near, True, None if number else self._received.index)
+            if np.all(before <= 2 * np.maximum(self.level, self._harmless())):
                 break
 
     def _fit_fans(self, afresh: bool) -> None:
@@ -147,17 +150,16 @@ class PilotFit:
                 self._received.layout, self._received.spectrum, self.which, fit.symbols
             )
             self.follow(*paths)
-        self.fans = fans = scatter.Fans(self.fit, self.reach)
-        residual, harmless = self._residual(), _HARMLESS * self._user_powers()[0]
+        harmless = self._harmless()
+        least = _WORTH_MODELLING * max(float(np.quantile(self.level, 0.1)), harmless)
+        self.fans = fans = scatter.Fans(self.fit, self.reach, least)
+        residual = self._residual()
         # Users are fitted one by one, each with what is left of the others' fans for noise.
         for _ in range(4):
             before = self.level
-            least = np.minimum(
-                self._least_power(), _WORTH_MODELLING * max(np.quantile(before, 0.1), harmless)
-            )
-            fans.refine(residual, before, least)
+            fans.refine(residual, before)
             self._look_at(residual := self._residual())
-            if np.max(before / np.maximum(self.level, harmless + 1e-30)) < 4:
+            if np.max(before / np.maximum(self.level, harmless / 4 + 1e-30)) < 4:
                 break
 
     def _residual(self) -> NDArray[np.complex64]:

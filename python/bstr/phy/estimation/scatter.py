@@ -18,6 +18,7 @@ _STEP = 1.6  # rows between rays; at 2, a beamwidth, a fan would need long tails
 FIRST_REACH, _MOST_REACH = 8, 40  # rays either side of a path
 _SAME_DELAY = 0.4  # radians at the band's edge; one delay then serves both to -19 dB
 _ROUGH = 0.5  # paths that only split another, for each that does not
+_WORTH_A_FAN = 10  # times the least power of a ray, for a path
 _TAPER_GAIN = 1.3  # between what a plane wave and a wide fan lose by it
 
 
@@ -47,15 +48,18 @@ def looks_rough(fit: PathFit) -> bool:
 class Fans:
     """The rays round a fit's paths, fitted to what those leave."""
 
-    def __init__(self, fit: PathFit, reach: int) -> None:
-        self._fit, antennas = fit, fit.basis.antennas
+    def __init__(self, fit: PathFit, reach: int, least: float) -> None:
+        """A ray under the ``least`` power is left out."""
+        self._fit, self._least, antennas = fit, least, fit.basis.antennas
         self._reach = reach = min(reach, int(antennas / _STEP))
-        self._path = np.repeat(np.argsort(fit.user, kind="stable"), 2 * reach + 1)
-        self._offset = np.tile(np.arange(-reach, reach + 1), len(fit.user))
+        paths = np.argsort(fit.user, kind="stable")
+        paths = paths[fit.power[paths] >= min(_WORTH_A_FAN * least, fit.power.max(initial=0))]
+        self._path, self._count = np.repeat(paths, 2 * reach + 1), len(paths)
+        self._offset = np.tile(np.arange(-reach, reach + 1), self._count)
         position = fit.position[self._path] + _STEP * self._offset
         gain = np.zeros((len(position), fit.gain.shape[1]), complex)
         self.all = Rays(fit.user[self._path], position, fit.phase[self._path], gain)
-        self.unknowns = np.zeros(len(fit.symbols))  # each user's, less what the prior settles
+        self.unknowns: NDArray[Any] = np.zeros(len(fit.symbols))  # each user's, in effect
         self._row, self._grams = fit.row[self._path], []
         ends = np.flatnonzero(np.diff(self.all.user, append=-1)) + 1
         for mine in map(slice, [0, *ends], ends):
@@ -70,8 +74,8 @@ class Fans:
         """Those that are in use."""
         return self.all.take(self.all.gain[:, 0] != 0)
 
-    def refine(self, residual: NDArray[Any], noise: NDArray[Any], least: NDArray[Any]) -> None:
-        """``residual`` is what the present gains leave. The others are for each beam."""
+    def refine(self, residual: NDArray[Any], noise: NDArray[Any]) -> None:
+        """``residual`` is what the present gains leave. ``noise`` is each beam's."""
         gain, noise = self.all.gain, noise[self._row] / self._fit.symbols.shape[2]
         first = not gain.any()
         tried = first | (gain[:, 0] != 0)
@@ -81,7 +85,7 @@ class Fans:
         # At first the correlations stand in for the gains, through a taper against sidelobes.
         guess = _TAPER_GAIN * self._smoothed(correlation) if first else gain + correlation
         power = tried * (self._smoothed(power_of(guess).mean(axis=1)) - noise)
-        used = power > np.maximum(noise / 2, least[self._row])
+        used = power > np.maximum(noise / 2, self._least)
         loading = noise / np.maximum(power, 1e-30) + 1e-4
         for mine, gram in self._grams:
             chosen = np.flatnonzero(used[mine])
@@ -95,14 +99,14 @@ class Fans:
 
     def _smoothed(self, values: NDArray[Any]) -> NDArray[Any]:
         """Each ray's with its neighbours'."""
-        fans = values.reshape(len(self._fit.user), 2 * self._reach + 1, -1)
-        edged = np.pad(fans, ((0, 0), (1, 1), (0, 0)))
+        fans = values.reshape(self._count, 2 * self._reach + 1, *values.shape[1:])
+        edged = np.insert(fans, [0, fans.shape[1]], 0, axis=1)
         return np.asarray(fans / 2 + (edged[:, :-2] + edged[:, 2:]) / 4).reshape(values.shape)
 
     def next_reach(self) -> int:
         """Wider if many fans are in use to their ends, and 0 once nothing is scattered."""
         used = self.all.gain[:, 0] != 0
-        if np.count_nonzero(used) < len(self._fit.user):
+        if np.count_nonzero(used) <= self._count:
             return 0
         farthest = np.max(np.abs(self._offset * used).reshape(-1, 2 * self._reach + 1), axis=1)
         usual = int(np.quantile(farthest, 0.95))

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from ..antennas.bearings import is_even_line
 from ..antennas.report import describe
 from ..antennas.tracker import ArrayTracker
 from ..estimation.estimator import Estimate, estimate_channel
@@ -27,16 +28,15 @@ class ChannelTracker:
         )
         previous, shift = self._starting_point(header)
         array = None
-        if settings.defences or settings.self_calibrate:
+        if settings.defences or settings.self_calibrate or not is_even_line(header.layout):
             dead = from_file.dead if from_file else np.zeros(header.layout.antennas, bool)
-            clipping = list(header.notes.findings.get("clipping_antennas", []))
             estimate, received, array = self._array.estimate(
-                settings, received, estimate_channel, previous, shift, dead, clipping
+                settings, received, previous, shift, dead
             )
         else:
             estimate = estimate_channel(received, previous, shift)
         self._previous, self._previous_start = estimate, header.start
-        notes = describe(header.notes, header.layout, array, from_file)
+        notes = describe(header.notes, header.layout, estimate.channel, array, from_file)
         header, beams = (
             dataclasses.replace(header, notes=notes),
             beams.with_spectrum(received.spectrum),

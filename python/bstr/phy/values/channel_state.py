@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...errors import InputError
-from ..antennas.tracker import ArrayState
+from ..antennas.state import ArrayState
 from ..estimation.channel import PathChannel, check_channel
 from ..estimation.estimator import Estimate
 from ..estimation.noise import Noise

@@ -1,0 +1,77 @@
+"""Which directions can be believed, and the directions on an array that is no even line."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..estimation.estimator import Estimate
+from ..numerics import phasor, power_of
+from ..profile import SPEED_OF_LIGHT
+from ..waveform.layout import Layout
+from . import limits
+from .calibration import Calibration
+from .free_channel import FreeChannel
+from .state import ArrayState
+
+_ELEVATIONS = np.radians([3, 15, 23, 30, 37, 45, 55, 65])
+_STEPS = 16  # directions tried in a beamwidth
+
+
+@functools.lru_cache(maxsize=8)
+def is_even_line(layout: Layout) -> bool:
+    places = np.arange(layout.antennas) - (layout.antennas - 1) / 2
+    miss = layout.positions / SPEED_OF_LIGHT - np.outer(places, [layout.antenna_delay, 0])
+    return bool(
+        np.sum((2 * np.pi * layout.carrier_hz * miss) ** 2, axis=1).mean() < limits.EVEN_LINE
+    )
+
+
+def cosine_period(layout: Layout) -> float:
+    """Directions this far apart look the same to an even line: a grating lobe."""
+    return 1 / (layout.antenna_delay * layout.carrier_hz)
+
+
+def with_bearings(layout: Layout, estimate: Estimate) -> tuple[Estimate, bool]:
+    """With the direction of each user's strongest echo, and whether those are plane waves."""
+    channel = estimate.channel
+    assert isinstance(channel, FreeChannel)
+    echoes, wavelengths = channel.echoes, layout.positions * (layout.carrier_hz / SPEED_OF_LIGHT)
+    order = np.argsort(-echoes.power)
+    users, first = np.unique(echoes.user[order], return_index=True)
+    beamwidth = 1 / max(np.ptp(wavelengths, axis=0).max(), 2)
+    cosines = np.linspace(-1, 1, min(int(2 * _STEPS / beamwidth), 20_000))
+    match = np.zeros((len(users), len(cosines)))
+    for elevation in _ELEVATIONS:
+        across = np.sqrt(np.maximum(np.cos(elevation) ** 2 - cosines**2, 0))
+        steering = phasor(wavelengths @ np.stack([cosines, -across]))
+        match = np.maximum(
+            match, power_of(echoes.signature[order[first]] @ steering) / layout.antennas
+        )
+    found, best = cosines[match.argmax(axis=1)], match.max(axis=1)
+    other = np.max(match * (np.abs(cosines - found[:, None]) > 2 * beamwidth), axis=1)
+    cosine = np.full(layout.users, np.nan)
+    cosine[users] = np.where(
+        (best > limits.PLANE_WAVE) & (1 - other > limits.AMBIGUOUS * (1.005 - best)), found, np.nan
+    )
+    located = not len(users) or bool(np.median(best) > limits.PLANE_WAVE)
+    return replace(estimate, channel=replace(channel, bearing=cosine)), located
+
+
+def keeping_bearings(rough: Calibration, live: NDArray[np.bool_]) -> Calibration:
+    """If the phases were nearly right, so were the directions, and they are kept."""
+    size = 16 * len(live)
+    beams = np.abs(np.fft.fft(np.exp(1j * np.angle(rough.gain)) * live, size)) / live.sum()
+    if beams.max() < limits.coherent(len(live)):
+        return rough
+    turn = np.exp(-2j * np.pi * beams.argmax() / size * np.arange(len(live)))
+    return Calibration(rough.gain * turn, rough.delay).centred()
+
+
+def with_bearings_judged(state: ArrayState) -> ArrayState:
+    """Phases that have had to move far no longer tell where broadside is."""
+    found, live = state.found, ~state.holes
+    if found and abs(np.mean(np.exp(1j * np.angle(found.gain[live])))) < limits.coherent(len(live)):
+        return replace(state, found=replace(found, true_bearings=False))
+    return state
