@@ -44,25 +44,43 @@ struct least_three {
 // A knock-out tournament. At most one loser of a round can be among the three least, so this
 // takes three operations an input where insertion takes five.
 template <int count>
-[[gnu::always_inline]] inline least_three least_of(const magnitudes (&size)[count])
+class tournament
 {
-    if constexpr (count == 1) {
-        return { size[0] };
-    } else {
-        magnitudes winner[(count + 1) / 2], best_loser = greater(size[0], size[1]);
-#pragma GCC unroll 16
-        for (int pair = 0; pair < count / 2; pair++) {
-            winner[pair] = lesser(size[2 * pair], size[2 * pair + 1]);
-            if (pair)
-                best_loser = lesser(best_loser, greater(size[2 * pair], size[2 * pair + 1]));
+public:
+    // In order. A match is played as soon as both sides are known, which takes few registers.
+    [[gnu::always_inline]] void enter(int place, magnitudes size)
+    {
+#pragma GCC unroll 8
+        for (int round = 0; round < rounds; round++) {
+            if (!(place >> round & 1)) {
+                d_waiting[round] = size;
+                return;
+            }
+            const magnitudes loser = greater(d_waiting[round], size);
+            size = lesser(d_waiting[round], size);
+            d_best_loser[round] = place >> (round + 1) ? lesser(d_best_loser[round], loser) : loser;
         }
-        if (count % 2)
-            winner[count / 2] = size[count - 1];
-        least_three least = least_of(winner);
-        least.add_after_first(best_loser);
+    }
+
+    [[gnu::always_inline]] least_three least() const
+    {
+        least_three least{ d_waiting[rounds - 1] };
+        if (count > 1)
+            least.second = d_best_loser[0];
+#pragma GCC unroll 8
+        for (int round = 1; round < rounds - 1; round++)
+            least.add_after_first(d_best_loser[round]);
+#pragma GCC unroll 8
+        for (int round = rounds - 2; round >= 0; round--)
+            if (count >> round & 1)
+                least.add(d_waiting[round]);
         return least;
     }
-}
+
+private:
+    static constexpr int rounds = 32 - __builtin_clz(count);
+    magnitudes d_waiting[rounds] = {}, d_best_loser[rounds] = {};
+};
 
 // What a check says to each of its variables.
 class reply
@@ -77,12 +95,13 @@ public:
         d_to_others = negated_where(parity, bytes(strength));
     }
 
-    // `input` is what the variable said, the posterior less the `old` message.
-    void send(bytes input, bytes old, lane_filter live, bytes& posterior, bytes& message) const
+    // `size` is that of what the variable said: its posterior less the `old` message.
+    void send(magnitudes size, bytes old, lane_filter live, bytes& posterior, bytes& message) const
     {
+        const bytes before = posterior;
         const bytes output =
-            negated_where(input, magnitude(input) == d_least ? d_to_least : d_to_others);
-        const bytes before = posterior, after = live.add_saturated(before, output - old);
+            negated_where_less(before, old, size == d_least ? d_to_least : d_to_others);
+        const bytes after = live.add_saturated(before, output - old);
         posterior = after;
         // Only what the posterior took is remembered, so it stays exactly the channel plus the
         // messages. Otherwise saturation erodes it and errors floor.

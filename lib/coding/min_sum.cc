@@ -5,6 +5,7 @@
 
 #include <array>
 #include <utility>
+#include <vector>
 
 namespace gr::bstr::ldpc {
 namespace {
@@ -22,6 +23,18 @@ struct sweep {
     lane_filter continuing; // hides the messages that a lane's previous word left
     byte_pairs strength_pairs{}, strength_odd{};
 
+    // What a variable says to a check: its posterior less that check's last message.
+    bytes input(int edge) const
+    {
+        return subtract_saturated(posterior[variable[edge]], continuing.pass(message[edge]));
+    }
+
+    void send(const reply& answer, int edge, magnitudes size) const
+    {
+        const bytes old = continuing.pass(message[edge]);
+        answer.send(size, old, live, posterior[variable[edge]], message[edge]);
+    }
+
     void advance(int degree, magnitudes strength)
     {
         variable += degree;
@@ -31,30 +44,42 @@ struct sweep {
     }
 };
 
-// Updates `count` checks of one degree. Unrolled, a check's inputs stay in registers.
+// Reads a check into `size`, and calls `before(edge)` while size[edge] is still the old one.
+template <int degree, typename Action>
+[[gnu::always_inline]] inline reply
+read_check(const sweep& at, int ahead, magnitudes (&size)[degree], Action before)
+{
+    tournament<degree> sizes;
+    bytes parity{};
+#pragma GCC unroll 32
+    for (int edge = 0; edge < degree; edge++) {
+        const bytes said = at.input(ahead + edge);
+        sizes.enter(edge, magnitude(said));
+        parity ^= said;
+        before(edge);
+        size[edge] = magnitude(said);
+    }
+    return reply(sizes.least(), parity);
+}
+
+// Updates a run of checks. Each is answered while the next is read, so that loads, arithmetic
+// and stores overlap. Unrolled, a check's inputs stay in registers.
 template <int degree>
 void update_checks(sweep& place, int, int count)
 {
     sweep at = place;
-    for (; count; count--) {
-        bytes input[degree], parity{};
-        magnitudes size[degree];
-#pragma GCC unroll 32
-        for (int edge = 0; edge < degree; edge++) {
-            const bytes old = at.continuing.pass(at.message[edge]);
-            input[edge] = subtract_saturated(at.posterior[at.variable[edge]], old);
-            size[edge] = magnitude(input[edge]);
-            parity ^= input[edge];
-        }
-        const reply answer(least_of(size), parity);
-#pragma GCC unroll 32
-        for (int edge = 0; edge < degree; edge++) {
-            const bytes old = at.continuing.pass(at.message[edge]);
-            answer.send(
-                input[edge], old, at.live, at.posterior[at.variable[edge]], at.message[edge]);
-        }
+    magnitudes size[degree];
+    reply answer = read_check(at, 0, size, [](int) {});
+    const auto send = [&](int edge) { at.send(answer, edge, size[edge]); };
+    while (--count) {
+        const reply next = read_check(at, degree, size, send);
         at.advance(degree, answer.strength);
+        answer = next;
     }
+#pragma GCC unroll 32
+    for (int edge = 0; edge < degree; edge++)
+        send(edge);
+    at.advance(degree, answer.strength);
     place = at;
 }
 
@@ -67,18 +92,13 @@ void update_checks<0>(sweep& place, int degree, int count)
         least_three least;
         bytes parity{};
         for (int edge = 0; edge < degree; edge++) {
-            const bytes old = at.continuing.pass(at.message[edge]);
-            const bytes input = subtract_saturated(at.posterior[at.variable[edge]], old);
+            const bytes input = at.input(edge);
             least.add(magnitude(input));
             parity ^= input;
         }
         const reply answer(least, parity);
-        for (int edge = 0; edge < degree; edge++) {
-            bytes& posterior = at.posterior[at.variable[edge]];
-            const bytes old = at.continuing.pass(at.message[edge]);
-            answer.send(
-                subtract_saturated(posterior, old), old, at.live, posterior, at.message[edge]);
-        }
+        for (int edge = 0; edge < degree; edge++)
+            at.send(answer, edge, magnitude(at.input(edge)));
         at.advance(degree, answer.strength);
     }
     place = at;
@@ -91,6 +111,29 @@ constexpr auto updaters_of(std::integer_sequence<int, degree...>)
 }
 
 constexpr auto updaters = updaters_of(std::make_integer_sequence<int, most_unrolled_degree + 1>());
+
+// Consecutive checks of one degree, of which none shares a variable with the one before.
+struct check_run {
+    int degree, count;
+};
+
+constexpr int most_summed = UINT16_MAX / message_limit; // strengths, in 16 bits
+
+std::vector<check_run> runs_of(const graph& code)
+{
+    std::vector<check_run> runs;
+    std::vector<int> last_check(code.variables, -1);
+    for (int check = 0; check < code.checks; check++) {
+        const int first = code.check_start[check], degree = code.check_start[check + 1] - first;
+        bool continues = check % most_summed && runs.back().degree == degree;
+        for (int edge = first; edge < first + degree; edge++)
+            continues &= std::exchange(last_check[code.edge_variable[edge]], check) != check - 1;
+        if (!continues)
+            runs.push_back({ degree, 0 });
+        runs.back().count++;
+    }
+    return runs;
+}
 
 class min_sum_decoder
 {
@@ -105,6 +148,7 @@ public:
         : posterior(workspace<bytes>(code.variables + code.sent + code.check_start[code.checks])),
           d_channel(posterior + code.variables),
           d_message(d_channel + code.sent),
+          d_runs(runs_of(code)),
           d_code(code),
           d_work(work)
     {
@@ -153,18 +197,14 @@ public:
     {
         std::rotate(d_strength.begin(), d_strength.end() - 1, d_strength.end());
         d_strength[0].fill(0);
-        sweep at{
-            posterior, d_code.edge_variable, d_message, lane_filter(active), lane_filter(~fresh)
-        };
-        const int32_t* const start = d_code.check_start;
-        for (int check = 0; check < d_code.checks;) {
-            const int end = std::min(check + UINT16_MAX / message_limit, d_code.checks);
-            while (check < end) {
-                const int degree = start[check + 1] - start[check], first = check;
-                while (check < end && start[check + 1] - start[check] == degree)
-                    check++;
-                updaters[degree <= most_unrolled_degree ? degree : 0](at, degree, check - first);
-            }
+        const lane_filter live(active), continuing(~fresh);
+        sweep at{ posterior, d_code.edge_variable, d_message, live, continuing };
+        int done = 0;
+        for (const auto [degree, count] : d_runs) {
+            updaters[degree <= most_unrolled_degree ? degree : 0](at, degree, count);
+            done += count;
+            if (done % most_summed && done < d_code.checks)
+                continue;
             const byte_pairs even = at.strength_pairs - (at.strength_odd << 8);
             for (int pair = 0; pair < width / 2; pair++) {
                 d_strength[0][2 * pair] += even[pair];
@@ -198,6 +238,7 @@ private:
     std::array<std::array<int32_t, width>, trend_iterations + 1> d_strength{};
     bytes* const d_channel;
     bytes* const d_message;
+    const std::vector<check_run> d_runs;
     const graph& d_code;
     const job<int8_t>& d_work;
 };

@@ -5,19 +5,31 @@
 #include "vectors.h"
 #include <gnuradio/bstr/ldpc.h>
 
+#include <sys/mman.h>
 #include <algorithm>
-#include <vector>
+#include <cstdlib>
+#include <memory>
 
 namespace gr::bstr::ldpc {
 
-// Kept for each thread: fresh pages would cost as much as decoding a batch.
+// Kept for each thread: fresh pages would cost as much as decoding a batch. It nearly fills the
+// second-level cache, which it fits without conflicts only on a huge page.
 template <typename Vector>
 Vector* workspace(size_t count)
 {
-    thread_local std::vector<Vector> memory;
-    if (memory.size() < count)
-        memory.resize(count);
-    return memory.data();
+    constexpr size_t huge_page = 2 << 20;
+    thread_local std::unique_ptr<void, decltype(&std::free)> memory(nullptr, std::free);
+    thread_local size_t held = 0;
+    const size_t size = (count * sizeof(Vector) / huge_page + 1) * huge_page;
+    if (held < size) {
+        void* const more = std::aligned_alloc(huge_page, size);
+        if (!more)
+            throw std::bad_alloc();
+        madvise(more, size, MADV_HUGEPAGE);
+        memory.reset(std::memset(more, 0, size));
+        held = size;
+    }
+    return static_cast<Vector*>(memory.get());
 }
 
 // Those of `lanes` whose signs satisfy every check. `Signs` is an integer vector.

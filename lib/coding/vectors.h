@@ -119,6 +119,17 @@ inline bytes negated_where(bytes sign, bytes a)
 #endif
 }
 
+inline bytes negated_where_less(bytes left, bytes right, bytes a)
+{
+#if defined(__AVX512BW__)
+    const __mmask64 less = BSTR_X86(cmplt_epi8_mask, left, right);
+    return bytes(_mm512_mask_sub_epi8(__m512i(a), less, __m512i{}, __m512i(a)));
+#else
+    const bytes less = left < right;
+    return (a ^ less) - less;
+#endif
+}
+
 // The lanes whose sign bit is set.
 template <typename Vector>
 inline lane_set negative_lanes(Vector a)
