@@ -38,6 +38,8 @@ class Air:
         length = (count * layout.frame_length + int(latest * rate)) // 1024 * 1024 + 1024
         t, f = np.arange(length) / rate, np.fft.fftfreq(length, 1 / rate)
         place = (np.arange(layout.antennas) - (layout.antennas - 1) / 2) * layout.antenna_delay
+        if profile.array.positions_m:  # these lie along the line
+            place = np.array(profile.array.positions_m)[:, 0] / 299_792_458
         heard = np.zeros((layout.antennas, length), complex)
         for user, sender in enumerate(senders):
             keyed = np.isin(np.arange(count), sender.frames)[:, None]

@@ -171,3 +171,18 @@ def test_a_faint_station_is_found_beside_loud_ones():
     senders = [Sender(s.start, s.offset_hz, [(s.paths[0][0], 0, 25, 0)]) for s in APART[:2]]
     air = Air(SMALL.replace(qam=4, information=528), [*senders, APART[2]], snr_db=6)
     assert air.delivered(air.receive()) == 1
+
+
+def test_bearings_on_surveyed_positions():
+    along = [0, 7, 19, 26, 38, 43, 57, 63, 77, 84]
+    air = Air(SMALL.replace(antennas=10, positions_m=[[x, 0] for x in along]), APART)
+    results = air.receive()
+    assert air.delivered(results) == 1
+    assert np.allclose(column(results, "cosine", 1), -0.7, atol=0.01)
+
+
+def test_bearings_under_grating_lobes_are_called_ambiguous():
+    air = Air(SMALL.replace(antennas=16, spacing_m=15.24, carrier_hz=13e6), APART)
+    results = air.receive()
+    assert air.delivered(results) == 1
+    assert results[1].report.findings["ambiguous_users"] == [0, 1]

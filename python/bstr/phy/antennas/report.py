@@ -51,6 +51,14 @@ def name_antennas(notes: Notes, fault: str, which: NDArray[np.bool_]) -> Notes:
     return notes.finding(f"{fault}_antennas", np.flatnonzero(which).tolist(), sentence)
 
 
+def note_ambiguous(notes: Notes, layout: Layout, cosine: NDArray[np.float64]) -> Notes:
+    """Names the users whose direction an even line's grating lobes leave open."""
+    period = cosine_period(layout)
+    users = np.flatnonzero(np.abs(cosine) >= period - 1).tolist() if period < 2 else []
+    notes = notes.finding("ambiguous_users", users, AMBIGUOUS)
+    return notes.finding("cosine_period", [round(period, 4)], AMBIGUOUS) if users else notes
+
+
 def describe(
     notes: Notes,
     layout: Layout,
@@ -62,10 +70,8 @@ def describe(
     surveyed = state is not None and state.model is Model.SURVEYED
     if not true_bearings or surveyed:
         notes = _without_bearings(notes)
-    elif (period := cosine_period(layout)) < 2:
-        users = np.flatnonzero(np.abs(channel.main_cosine(layout.users)) >= period - 1).tolist()
-        notes = notes.finding("ambiguous_users", users, AMBIGUOUS)
-        notes = notes.finding("cosine_period", [round(period, 4)], AMBIGUOUS) if users else notes
+    else:
+        notes = note_ambiguous(notes, layout, channel.main_cosine(layout.users))
     if state is not None:
         clipping = np.isin(np.arange(len(state.holes)), notes.findings.get("clipping_antennas", []))
         for fault, which in state.faults.items():

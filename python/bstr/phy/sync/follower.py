@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..antennas.bearings import is_even_line
 from ..numerics import phasor
 from ..segments import Segment, levels
 from ..stations.station import Station
@@ -37,7 +38,7 @@ class Follower:
         middle = phasor(-(layout.antennas // 2) * np.arange(layout.antennas) / layout.antennas)
         self.weights: NDArray[np.complex64] = (gains * middle).astype(np.complex64)
         self.focus: Focus | None = None  # if it has had to find the antennas' gains itself
-        self._may_focus = self_calibrate and layout.antennas > FEW_ANTENNAS
+        self._may_focus = self_calibrate and layout.antennas > FEW_ANTENNAS and is_even_line(layout)
         self.forget()
 
     def forget(self) -> None:
