@@ -169,8 +169,11 @@ private:
 
 } // namespace
 
+void bind_packets(py::module_& module);
+
 void bind_kernels(py::module_& module)
 {
+    bind_packets(module);
     using list = const array<int32_t>&;
     py::class_<decoder>(module, "Decoder", py::module_local())
         .def(py::init<int, int, list, list, list>())

@@ -65,4 +65,4 @@ def _as_pdus(result: Result) -> list[bytes]:
 
 def _as_json(result: Result) -> list[bytes]:
     times = start_times(result.report, layout_of(result.profile))
-    return packet_lines(result.packets, int(result.report.index), times).encode().splitlines()
+    return packet_lines(result.packets, int(result.report.index), times).splitlines()

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .. import kernels
 from ..phy.report import FrameReport
 from ..phy.waveform.layout import Layout
 from ..phy.waveform.packets import Packets
@@ -18,8 +19,8 @@ class LineFile:
         self._file = open(path, "ab" if append else "xb", buffering=0)  # noqa: SIM115
         self._path, self._size = path, self._file.tell()
 
-    def write(self, lines: str) -> None:
-        data = memoryview(lines.encode())
+    def write(self, lines: str | bytes) -> None:
+        data = memoryview(lines.encode() if isinstance(lines, str) else lines)
         size = self._size + len(data)
         try:
             while data:
@@ -40,18 +41,9 @@ def start_times(report: FrameReport, layout: Layout) -> list[float]:
     return np.round(starts / layout.sample_rate, 6).tolist()  # type: ignore[no-any-return]
 
 
-def packet_lines(packets: Packets, frame: int, times: Sequence[float] | None = None) -> str:
-    """A JSON line for each packet; the json module would take five times as long."""
-    text, width = packets.payload.tobytes().hex(), 2 * packets.payload.shape[1]
-    columns = (packets.user, packets.sequence, packets.last, packets.framed, 2 * packets.length)
-    truth, mark = ("false", "true"), ("", '"framed": true, ')
-    timed = {user: f'"time": {time}, ' for user, time in enumerate(times or ())}
-    return "".join(
-        [
-            f'{{"user": {user}, "sequence": {sequence}, "frame": {frame}, "last": {truth[last]}, '
-            f'{mark[framed]}{timed.get(user, "")}"payload": "{text[start : start + digits]}"}}\n'
-            for start, user, sequence, last, framed, digits in zip(
-                range(0, len(text), width), *(column.tolist() for column in columns)
-            )
-        ]
-    )
+def packet_lines(packets: Packets, frame: int, times: Sequence[float] | None = None) -> bytes:
+    """A JSON line for each packet. ``times`` has one for each user."""
+    timed = [f'"time": {time}, ' for time in times or ()]
+    columns = packets.last, packets.framed, packets.payload, packets.length
+    lines = kernels.load("coding").packet_lines
+    return bytes(lines(packets.user, packets.sequence, frame, *columns, timed))

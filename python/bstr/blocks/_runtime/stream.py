@@ -29,7 +29,7 @@ class Stream(Node):
         # Never fewer than two: the detector may keep one open until it has seen the next.
         self.limit = max(2, min(fitting, 6 if live else 3))
         self.profile, self.live = profile, live
-        self.samples = self.admitted = self.dropped = self._dropped_run = 0
+        self.samples = self.admitted = self.dropped = self._dropped_run = self._samples_done = 0
         self.signal_problems: list[str] = []
         self._out = self._output("out")
 
@@ -66,8 +66,10 @@ class Stream(Node):
         return sum(ticket.stream is self for ticket in tickets)
 
     def samples_done(self) -> int:
-        """Those taken in, less the frames still in flight."""
-        return max(self.samples - self.in_flight() * layout_of(self.profile).frame_length, 0)
+        """Those taken in, less the frames in flight and the one being read. It never falls."""
+        held = (self.in_flight() + 1) * layout_of(self.profile).frame_length
+        self._samples_done = max(self._samples_done, self.samples - held)
+        return self._samples_done
 
     def _is_jammed(self) -> bool:
         return self.in_flight() >= self.limit

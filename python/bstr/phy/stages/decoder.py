@@ -18,7 +18,7 @@ class Decoder:
         self.profile = profile
         make_code(layout_of(profile).mode.code)  # refuses a bad code before the first frame
         self._frames: dict[int, FrameWords] = {}
-        self._repeats = Repeats()
+        self._repeats, self._was_clean = Repeats(), True
 
     def take(self, llrs: Llrs, feedback: bool = True) -> list[Prior | Result | Skipped]:
         """Without ``feedback`` nobody listens for a prior, and every frame gets one pass."""
@@ -28,7 +28,13 @@ class Decoder:
             self._frames[llrs.loop] = FrameWords(llrs)
         frame, left = self._frames[llrs.loop], max(settings.iterations - llrs.iteration, 0)
         answer, more = feedback and llrs.wants_prior, feedback and not llrs.last
-        frame.decode(llrs, settings, soft_output=answer or (more and left > 0))
+        soft = answer or (more and left > 0)
+        # Soft output costs as much as decoding a clean frame, and one seldom comes alone.
+        hopeful = soft and not answer and self._was_clean and not frame.totals
+        if not (hopeful and frame.decode_if_clean(llrs, settings)):
+            frame.decode(llrs, settings, soft)
+        if len(frame.totals) == 1:
+            self._was_clean = not np.any(llrs.sent & ~frame.delivered)
         more = (
             more and (llrs.wants_prior or left > 0) and bool(np.any(llrs.sent & ~frame.delivered))
         )

@@ -1,5 +1,6 @@
 """What the decoder has made of one frame so far, with each user in its own mode."""
 
+import copy
 import dataclasses
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -60,6 +61,15 @@ class FrameWords:
                 if self.soft is not None:  # a codeword, but not the one sent
                     self.soft[:, some.words[converged & ~good]] = 0
         self.totals.append(int(self.delivered.sum()))
+
+    def decode_if_clean(self, llrs: Llrs, settings: ReceiverSettings) -> bool:
+        """Without soft output. Unless every word is then delivered, it changes nothing."""
+        trial = copy.copy(self)
+        trial.totals = [*self.totals]
+        trial.decode(llrs, settings, soft_output=False)
+        if clean := not np.any(llrs.sent & ~trial.delivered):
+            vars(self).update(vars(trial))
+        return clean
 
     def _by_mode(self, chosen: NDArray[np.bool_]) -> Iterator[_OfOneMode]:
         layout, words = self.header.layout, np.flatnonzero(chosen).astype(np.int32)

@@ -5,7 +5,6 @@ Functions that take a layout work in its mode: see `Layout.in_mode`.
 
 import dataclasses
 import itertools
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import kernels
 from .layout import Layout
 from .modes import CRC_BYTES, HEADER_BYTES
 from .sequences import scrambler
@@ -118,9 +118,8 @@ def packets_of(
 
 def _checksums(plain: NDArray[np.uint8], users: NDArray[Any]) -> NDArray[np.uint8]:
     # Starting from the user's number, so that one user's packet never passes as another's.
-    covered = np.ascontiguousarray(plain[:, :-CRC_BYTES])
-    rows = covered.view(f"V{covered.shape[1]}").ravel().tolist()
-    return _big_endian(np.fromiter(map(zlib.crc32, rows, users.tolist()), np.uint32, len(rows)), 4)
+    sums = kernels.load("coding").checksums(plain, plain.shape[1] - CRC_BYTES, users)
+    return _big_endian(sums, CRC_BYTES)
 
 
 def _big_endian(numbers: NDArray[Any], size: int) -> NDArray[np.uint8]:
