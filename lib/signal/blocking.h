@@ -11,6 +11,16 @@ template <int>
 struct Size {
 };
 
+// Calls work(Size<0>), work(Size<1>) and so on.
+template <int count, class Work>
+[[gnu::always_inline]] inline void unrolled(Work&& work)
+{
+    if constexpr (count > 0) {
+        unrolled<count - 1>(work);
+        work(Size<count - 1>{});
+    }
+}
+
 // Calls work(size, first) on blocks of at most `widest` that cover [first, end).
 template <int widest, class Work>
 inline void in_blocks(Index first, Index end, Work&& work)

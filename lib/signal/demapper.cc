@@ -10,6 +10,8 @@ namespace {
 
 constexpr float steps_per_nat = 4;
 constexpr float steps_per_bit = steps_per_nat * 0.69314718f; // the work is done in base 2
+// Over the smallest level squared. Below it, farther points change only LLRs that are clipped.
+constexpr float clear_variance = 0.22f;
 constexpr float rounder = 12582912; // adding 1.5 x 2^23 leaves the nearest integer in the low bits
 
 // Compilers turn the portable forms of these three into slow code.
@@ -37,6 +39,12 @@ inline void store_low_bytes(std::int8_t* to, Ints values)
     for (int lane = 0; lane < lane_count; ++lane)
         to[lane] = values[lane];
 #endif
+}
+
+inline void store_llrs(std::int8_t* to, Floats base_2)
+{
+    const Floats limited = smaller(larger(base_2 * steps_per_bit, splat(-127)), splat(127));
+    store_low_bytes(to, (Ints)(limited + rounder));
 }
 
 inline void copy_bytes(std::int8_t* to, const std::int8_t* from, Index count)
@@ -130,16 +138,41 @@ struct Axis {
         }
     }
 
+    // With no priors and little noise, only the nearest point on each side counts.
+    static void demap_by_nearest(Floats mean, Floats precision, std::int8_t* plane, Index elements)
+    {
+        Floats weight[count];
+#pragma GCC unroll 8
+        for (int label = 0; label < count; ++label) {
+            const float point = level(label) * unit();
+            weight[label] = 2 * point * mean - point * point;
+        }
+#pragma GCC unroll 3
+        for (int bit = 0; bit < depth; ++bit) {
+            Floats side[2] = { weight[0], weight[1 << bit] };
+#pragma GCC unroll 8
+            for (int label = 1; label < count; ++label)
+                side[label >> bit & 1] = larger(weight[label], side[label >> bit & 1]);
+            store_llrs(plane + 2 * bit * elements, precision * (side[1] - side[0]));
+        }
+    }
+
     // Replaces the priors in `planes` by extrinsic LLRs.
     template <bool with_prior>
     static void demap(const float* beliefs, Index elements, std::int8_t* planes)
     {
         for (Index e = 0; e < elements; e += lane_count) {
-            const Floats precision = 1.44269504f / load(beliefs + 2 * elements + e);
+            const Floats variance = load(beliefs + 2 * elements + e);
+            const Floats precision = 1.44269504f / variance;
+            const bool clear = !with_prior && all_below(variance, clear_variance * unit() * unit());
 #pragma GCC unroll 2
             for (int axis = 0; axis < 2; ++axis) {
                 const Floats mean = load(beliefs + axis * elements + e);
                 std::int8_t* plane = planes + axis * elements + e;
+                if (clear) {
+                    demap_by_nearest(mean, precision, plane, elements);
+                    continue;
+                }
                 Floats prior[depth] = {}, weight[count];
                 if (with_prior)
                     load_prior(plane, elements, prior);
@@ -155,9 +188,7 @@ struct Axis {
 #pragma GCC unroll 8
                     for (int label = 0; label < count; ++label)
                         side[label >> bit & 1] += weight[label];
-                    const Floats llr = (log2_ratio(side[1], side[0]) - prior[bit]) * steps_per_bit;
-                    const Floats limited = smaller(larger(llr, splat(-127)), splat(127));
-                    store_low_bytes(plane + 2 * bit * elements, (Ints)(limited + rounder));
+                    store_llrs(plane + 2 * bit * elements, log2_ratio(side[1], side[0]) - prior[bit]);
                 }
             }
         }

@@ -1,6 +1,6 @@
 #include <gnuradio/bstr/detector.h>
 
-#include "blocking.h"
+#include "heard.h"
 #include "hermitian.h"
 
 #include <algorithm>
@@ -30,9 +30,10 @@ inline void apply(const float* matrix, Index rows, Index columns, Input input, C
 // Works on one vector of resource elements at a time.
 class GroupDetector {
 public:
-    GroupDetector(const Group& group, const Pass& pass)
+    GroupDetector(const Group& group, const Pass& pass, const Heard& heard)
         : d_group(group),
           d_pass(pass),
+          d_heard(heard),
           d_outputs(group.rank ? group.rank : group.paths),
           d_size(group.among_beams ? group.rank : group.users),
           d_elements(pass.beams.symbols * pass.beams.subcarriers()),
@@ -53,37 +54,46 @@ public:
                     d_lane_ramp.push_back(phase_ramp(0, -group.slope[p]));
                 }
         }
+        for (const Index row : std::span(group.row, group.rows))
+            d_place.push_back(heard.place_of(row));
         d_first_echo.push_back(d_echo_path.size());
         d_echo_path.push_back(group.paths);
         d_ramp = d_coefficient = d_lane_ramp;
         d_signatures.resize(d_ramp.size() * 2 * group.rank);
     }
 
-    void run(Index tile, int lane)
+    // Moves to the vector that starts at this subcarrier.
+    void start(Index subcarrier)
     {
-        const TiledBeams& beams = d_pass.beams;
-        const Index subcarrier = tile * tile_width + lane, band = tile / d_group.band_tiles;
-        const double offset = subcarrier - beams.subcarriers() / 2;
-        const bool ready = d_pass.statistics_ready;
+        const Index band = subcarrier / tile_width / d_group.band_tiles;
+        const double offset = subcarrier - d_pass.beams.subcarriers() / 2;
+        d_subcarrier = subcarrier;
         d_filter = d_group.filter + band * d_group.rows * d_outputs;
         d_coupling = d_group.coupling + band * d_group.paths * d_outputs;
         d_noise = load(d_group.noise + subcarrier);
-        for (std::size_t e = 0; e < d_ramp.size() && !ready; ++e) {
-            const float angle = std::remainder(d_group.slope[d_echo_path[e]] * offset, 2 * pi);
+        for (std::size_t e = 0; e < d_ramp.size() && !d_group.statistics_ready; ++e) {
+            const double turns = d_group.slope[d_echo_path[e]] * offset / (2 * pi);
+            const float angle = 2 * pi * (turns - std::rint(turns));
             d_ramp[e] = splat(std::polar(1.0f, -angle)) * d_lane_ramp[e];
         }
-        for (d_symbol = 0; d_symbol < beams.symbols; ++d_symbol) {
-            d_element = d_symbol * beams.subcarriers() + subcarrier;
+    }
+
+    void run(Index first_symbol, Index end_symbol)
+    {
+        const TiledBeams& beams = d_pass.beams;
+        const bool ready = d_group.statistics_ready;
+        for (d_symbol = first_symbol; d_symbol < end_symbol; ++d_symbol) {
+            d_element = d_symbol * beams.subcarriers() + d_subcarrier;
             Complexes* statistics = d_statistics.data();
-            if (d_pass.statistics)
-                statistics = reinterpret_cast<Complexes*>(d_pass.statistics) +
-                             (subcarrier / lane_count * beams.symbols + d_symbol) *
+            if (d_group.statistics)
+                statistics = reinterpret_cast<Complexes*>(d_group.statistics) +
+                             (d_subcarrier / lane_count * beams.symbols + d_symbol) *
                                  d_statistics.size();
             // The next symbol's, which follow these.
             const auto stored = reinterpret_cast<const char*>(statistics + d_statistics.size());
-            d_next_statistics = d_pass.statistics ? stored : nullptr;
+            d_next_statistics = d_group.statistics ? stored : nullptr;
             if (!ready)
-                observe(tile, lane);
+                observe(d_heard.of(d_symbol));
             if (d_group.among_beams) {
                 solve_among_beams();
                 continue;
@@ -105,7 +115,7 @@ private:
         // Three symbols on, or else the next tile's first ones.
         const bool wraps = d_symbol + 3 >= d_pass.beams.symbols;
         const float* next = beliefs + belief(member) + 3 * d_pass.beams.subcarriers() +
-                            (wraps ? tile_width - d_elements : 0);
+                            (wraps ? lane_count - d_elements : 0);
         for (Index plane = 0; plane < 3; ++plane)
             prefetch(next + plane * d_elements);
     }
@@ -120,17 +130,11 @@ private:
                 prefetch(d_next_statistics + at);
     }
 
-    void observe(Index tile, int lane)
+    void observe(const Complexes* heard)
     {
-        const float* beams = d_pass.beams.at(d_symbol, tile) + lane;
-        const std::int32_t* row = d_group.row;
-        apply(d_filter,
-              d_group.rows,
-              d_outputs,
-              [=](Index i) { return load_tile(beams + row[i] * tile_floats); },
-              d_filtered.data());
-        const bool last = d_symbol + 1 == d_pass.beams.symbols;
-        d_next_beams = last ? d_pass.beams.at(0, tile + 1) : d_pass.beams.at(d_symbol + 1, tile);
+        const Index* row = d_place.data();
+        apply(
+            d_filter, d_group.rows, d_outputs, [=](Index i) { return heard[row[i]]; }, d_filtered.data());
         if (d_pass.rotation) {
             const Complexes undo = conj(load_interleaved(d_pass.rotation + d_element));
             for (Complexes& value : d_filtered)
@@ -148,7 +152,6 @@ private:
     {
         const Index users = d_group.users, rank = d_group.rank;
         for (Index u = 0; u < users; ++u) {
-            prefetch_beams(u);
             const Index first_echo = d_first_echo[u], end_echo = d_first_echo[u + 1];
             for (Index e = first_echo; e < end_echo; ++e)
                 add_paths(gain, d_echo_path[e], d_echo_path[e + 1], &d_signatures[2 * e * rank]);
@@ -229,14 +232,6 @@ private:
         });
     }
 
-    void prefetch_beams(Index member) const
-    {
-        for (Index i = member; i < d_group.rows; i += d_group.users) {
-            prefetch(d_next_beams + d_group.row[i] * tile_floats);
-            prefetch(d_next_beams + d_group.row[i] * tile_floats + tile_width);
-        }
-    }
-
     // The users' Gram matrix K = D^H U^-1 D, and after it the matched outputs D^H U^-1 y.
     void build_statistics(Complexes* gram)
     {
@@ -244,7 +239,6 @@ private:
         const std::int32_t* first_path = d_group.first_path;
         const Complexes* coefficient = d_coefficient.data();
         for (Index i = 0; i < users; ++i) {
-            prefetch_beams(i);
             Complexes matched{};
             Complexes* row = gram + row_start(i);
             const Index begin = first_path[i];
@@ -284,7 +278,7 @@ private:
     }
 
     // `strength` is the user's signal to interference and noise ratio times the noise variance.
-    void write(Index member, const Complexes& step, Floats strength)
+    [[gnu::always_inline]] void write(Index member, const Complexes& step, Floats strength)
     {
         const Index own = member - (d_group.users - d_group.own);
         const Floats noise = d_noise + d_group.own_noise[own * d_pass.beams.symbols + d_symbol];
@@ -380,27 +374,42 @@ private:
 
     const Group& d_group;
     const Pass& d_pass;
+    const Heard& d_heard;
     const Index d_outputs, d_size, d_elements;
     std::vector<Complexes> d_lane_ramp, d_ramp, d_coefficient, d_filtered, d_statistics, d_lower,
         d_mean, d_residual, d_vectors, d_columns;
     std::vector<Floats> d_load;
     std::vector<Index> d_first_echo, d_echo_path; // of each user, and each echo's first
+    std::vector<Index> d_place;                   // of each row in what is heard
     std::vector<float> d_signatures;
     Floats d_noise{};
-    const float *d_filter = nullptr, *d_coupling = nullptr, *d_next_beams = nullptr;
+    const float *d_filter = nullptr, *d_coupling = nullptr;
     const char* d_next_statistics = nullptr;
-    Index d_symbol = 0, d_element = 0;
+    Index d_subcarrier = 0, d_symbol = 0, d_element = 0;
 };
 
 } // namespace
 
-void detect_group(const Group& group, const Pass& pass, Index first_tile, Index end_tile)
+void detect_groups(std::span<const Group> groups, const Pass& pass, Index first_tile, Index end_tile)
 {
     [[maybe_unused]] const FlushSubnormals flush;
-    GroupDetector detector(group, pass);
-    for (Index tile = first_tile; tile < end_tile; ++tile)
-        for (int lane = 0; lane < tile_width; lane += lane_count)
-            detector.run(tile, lane);
+    Heard heard(groups, pass);
+    std::vector<GroupDetector> detectors;
+    for (const Group& group : groups)
+        detectors.emplace_back(group, pass, heard);
+    const bool ready = std::ranges::all_of(groups, &Group::statistics_ready);
+    const Index symbols = pass.beams.symbols, step = ready ? symbols : heard.symbols_at_once();
+    for (Index k = first_tile * tile_width; k < end_tile * tile_width; k += lane_count) {
+        for (GroupDetector& detector : detectors)
+            detector.start(k);
+        for (Index first = 0; first < symbols; first += step) {
+            const Index end = std::min(first + step, symbols);
+            if (!ready)
+                heard.listen(k, first, end);
+            for (GroupDetector& detector : detectors)
+                detector.run(first, end);
+        }
+    }
 }
 
 } // namespace gr::bstr

@@ -114,6 +114,15 @@ inline float sum(Floats a, std::index_sequence<lane...> lanes)
 
 inline float sum(Floats a) { return sum<lane_count / 2>(a, LaneIndices{}); }
 
+inline bool all_below(Floats a, float limit)
+{
+#if defined(__AVX512F__)
+    return _mm512_cmp_ps_mask(a, splat(limit), _CMP_LT_OQ) == 0xffff;
+#else
+    return sum(a < limit ? Floats{} : splat(1.0f)) == 0;
+#endif
+}
+
 // Treats subnormal numbers as zero while it lives: converged priors would make them by the
 // million, and x86 takes a slow path for each.
 class FlushSubnormals {
@@ -152,6 +161,8 @@ struct Complexes {
 inline Complexes splat(Sample a) { return { splat(a.real()), splat(a.imag()) }; }
 inline Complexes conj(const Complexes& a) { return { a.re, -a.im }; }
 inline Floats norm(const Complexes& a) { return a.re * a.re + a.im * a.im; }
+inline Complexes operator+(const Complexes& a, const Complexes& b) { return { a.re + b.re, a.im + b.im }; }
+inline Complexes operator-(const Complexes& a, const Complexes& b) { return { a.re - b.re, a.im - b.im }; }
 inline Complexes operator*(Floats a, const Complexes& b) { return { a * b.re, a * b.im }; }
 inline Complexes operator*(const Complexes& a, const Complexes& b)
 {
@@ -177,18 +188,43 @@ inline Complexes load_interleaved(const Sample* from)
     return separate(load(from), load(from + lane_count / 2), LaneIndices{});
 }
 
-template <std::size_t... lane>
-inline void store_interleaved(Sample* to, const Complexes& a, std::index_sequence<lane...>)
+// Zeros fill the lanes past `count`.
+inline Complexes load_first(const Sample* from, Index count)
 {
-    store(to, __builtin_shufflevector(a.re, a.im, (lane / 2 + lane % 2 * lane_count)...));
-    store(to + lane_count / 2,
-          __builtin_shufflevector(
-              a.re, a.im, (lane_count / 2 + lane / 2 + lane % 2 * lane_count)...));
+    Sample values[lane_count] = {};
+    std::memcpy(values, from, count * sizeof(Sample));
+    return load_interleaved(values);
+}
+
+inline Complexes gather(const Sample* from, Index stride)
+{
+    Sample values[lane_count];
+    for (int lane = 0; lane < lane_count; ++lane)
+        values[lane] = from[lane * stride];
+    return load_interleaved(values);
+}
+
+// The inverse of separate(): the first half of the samples, and the second.
+template <std::size_t... lane>
+inline std::pair<Floats, Floats> interleave(const Complexes& a, std::index_sequence<lane...>)
+{
+    return { __builtin_shufflevector(a.re, a.im, (lane / 2 + lane % 2 * lane_count)...),
+             __builtin_shufflevector(
+                 a.re, a.im, (lane_count / 2 + lane / 2 + lane % 2 * lane_count)...) };
 }
 
 inline void store_interleaved(Sample* to, const Complexes& a)
 {
-    store_interleaved(to, a, LaneIndices{});
+    const auto [first, second] = interleave(a, LaneIndices{});
+    store(to, first);
+    store(to + lane_count / 2, second);
+}
+
+inline void stream_interleaved(Sample* to, const Complexes& a)
+{
+    const auto [first, second] = interleave(a, LaneIndices{});
+    stream(to, first);
+    stream(to + lane_count / 2, second);
 }
 
 // exp(j (first + lane x step))

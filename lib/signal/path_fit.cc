@@ -247,12 +247,11 @@ public:
     std::vector<double> movement; // phases, then positions
 };
 
-std::vector<PathTrack> tracks_of(const PathModel& model, const UserPaths& paths)
+TrackSet tracks_of(const PathModel& model, const UserPaths& paths)
 {
-    std::vector<PathTrack> tracks;
-    tracks.reserve(paths.count);
+    TrackSet tracks(model, paths.user);
     for (Index p = 0; p < paths.count; ++p)
-        tracks.emplace_back(model, paths.user, paths.position[p], paths.phase[p]);
+        tracks.append(paths.position[p], paths.phase[p]);
     return tracks;
 }
 
@@ -260,36 +259,34 @@ std::vector<PathTrack> tracks_of(const PathModel& model, const UserPaths& paths)
 
 void subtract_paths(const PathModel& model, const UserPaths& paths)
 {
-    const auto tracks = tracks_of(model, paths);
-    for (Index t = 0; t < model.residual.symbols; ++t)
-        for (Index p = 0; p < paths.count; ++p)
-            tracks[p].add(t, -paths.gain[p * model.residual.symbols + t]);
+    std::vector<Sample> gains(paths.count * model.residual.symbols);
+    for (std::size_t i = 0; i < gains.size(); ++i)
+        gains[i] = -paths.gain[i];
+    tracks_of(model, paths).add(gains);
 }
 
 void correlate_path(const PathModel& model, Index user, double position, double phase, Gain* out)
 {
-    const PathTrack track(model, user, position, phase);
-    for (Index t = 0; t < model.residual.symbols; ++t) {
-        Gain correlations[3];
-        track.correlate<true>(t, correlations);
-        std::copy_n(correlations, 2, out + 2 * t);
-    }
+    TrackSet track(model, user);
+    track.append(position, phase);
+    std::vector<Gain> correlations(3 * model.residual.symbols);
+    track.correlate<true>(correlations.data());
+    for (Index t = 0; t < model.residual.symbols; ++t)
+        std::copy_n(&correlations[3 * t], 2, out + 2 * t);
 }
 
 void refine_paths(const PathModel& model, const UserPaths& paths, bool move)
 {
-    const Index symbols = model.residual.symbols;
-    const auto before = tracks_of(model, paths);
+    const Index symbols = model.residual.symbols, count = paths.count * symbols;
+    TrackSet tracks = tracks_of(model, paths);
+    std::vector<Gain> correlations(3 * count);
+    if (move)
+        tracks.correlate<true>(correlations.data());
+    else
+        tracks.correlate<false>(correlations.data());
     Step step(model, paths);
-    for (Index t = 0; t < symbols; ++t)
-        for (Index p = 0; p < paths.count; ++p) {
-            Gain correlations[3];
-            if (move)
-                before[p].correlate<true>(t, correlations);
-            else
-                before[p].correlate<false>(t, correlations);
-            step.record(p, t, correlations);
-        }
+    for (Index i = 0; i < count; ++i)
+        step.record(i / symbols, i % symbols, &correlations[3 * i]);
     step.solve_gains();
     if (move) {
         step.solve_movement();
@@ -298,16 +295,18 @@ void refine_paths(const PathModel& model, const UserPaths& paths, bool move)
             paths.phase[p] += step.movement[p];
             paths.position[p] =
                 std::clamp(paths.position[p] + step.movement[paths.count + p], -reach, reach);
+            tracks.append(paths.position[p], paths.phase[p]);
         }
     }
-    const auto after = move ? tracks_of(model, paths) : std::vector<PathTrack>{};
-    for (Index t = symbols - 1; t >= 0; --t)
-        for (Index p = 0; p < paths.count; ++p) {
-            const Gain old = std::exchange(paths.gain[p * symbols + t], step.gain(p, t));
-            before[p].add(t, move ? old : old - step.gain(p, t));
-            if (move)
-                after[p].add(t, -step.gain(p, t));
-        }
+    // The old paths go back into the residual, and the new ones come off it.
+    std::vector<Sample> changes(move ? 2 * count : count);
+    for (Index i = 0; i < count; ++i) {
+        const Gain gain = step.gain.values[i], old = std::exchange(paths.gain[i], gain);
+        changes[i] = move ? old : old - gain;
+        if (move)
+            changes[count + i] = -gain;
+    }
+    tracks.add(changes);
 }
 
 } // namespace gr::bstr

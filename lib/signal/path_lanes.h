@@ -16,9 +16,7 @@ using Gain = std::complex<double>;
 // Where a path lies and how it turns, across the band.
 class PathTrack {
 public:
-    PathTrack(const PathModel& model, Index user, double position, double phase)
-        : d_model(model),
-          d_symbols(model.symbols + user * model.residual.symbols * model.residual.subcarriers())
+    PathTrack(const PathModel& model, double position, double phase)
     {
         const Index subcarriers = model.residual.subcarriers(), cycle = model.residual.beams;
         const double step = -2 * phase / subcarriers;
@@ -43,52 +41,6 @@ public:
         }
     }
 
-    // out: the residual's correlation with the path, with v x the path, and with its derivative
-    // by position; each divided by the number of subcarriers.
-    template <bool derivatives>
-    void correlate(Index symbol, Gain* out) const
-    {
-        const Index subcarriers = d_model.residual.subcarriers(), taps = d_model.taps;
-        Complexes total[3] = {};
-        Floats v{};
-        for (int lane = 0; lane < lane_count; ++lane)
-            v[lane] = 2.0f * lane / subcarriers - 1;
-        visit(symbol, [&](const auto& for_each_tap, const Complexes& wave) {
-            Complexes seen{}, slope{};
-            for_each_tap([&](const float* beam, const float* signature, float sign) {
-                const Complexes value = load_tile(beam);
-                seen.add_scaled(sign * signature[0], value);
-                if (derivatives)
-                    slope.add_scaled(sign * signature[taps], value);
-            });
-            seen = conj(wave) * seen;
-            total[0].add_scaled(1.0f, seen);
-            if (derivatives) {
-                total[1].add_scaled(v, seen);
-                total[2].add_product(conj(wave), slope);
-                v += 2.0f * lane_count / subcarriers;
-            }
-        });
-        for (int i = 0; i < 3; ++i)
-            out[i] = Gain(sum(total[i].re), sum(total[i].im)) / double(subcarriers);
-    }
-
-    void add(Index symbol, Gain gain) const
-    {
-        if (gain == 0.0)
-            return;
-        const Complexes scale = splat(Sample(gain));
-        visit(symbol, [&](const auto& for_each_tap, const Complexes& wave) {
-            const Complexes value = scale * wave;
-            for_each_tap([&](float* beam, const float* signature, float sign) {
-                Complexes total = load_tile(beam);
-                total.add_scaled(sign * signature[0], value);
-                store_tile(beam, total);
-            });
-        });
-    }
-
-private:
     struct Part {
         Complexes ramp;
         float* beams;
@@ -96,32 +48,134 @@ private:
         Index unwrapped; // taps before the cycle's end
     };
 
-    template <class Visitor>
-    void visit(Index symbol, Visitor visitor) const
+    const Part& operator[](Index vector) const { return d_parts[vector]; }
+
+private:
+    std::vector<Part> d_parts;
+};
+
+// One user's paths at once, vector by vector, while the few beams that they share are in cache.
+class TrackSet {
+public:
+    TrackSet(const PathModel& model, Index user)
+        : d_model(model),
+          d_known(model.symbols + user * model.residual.symbols * model.residual.subcarriers())
+    {
+    }
+
+    void append(double position, double phase) { d_tracks.emplace_back(d_model, position, phase); }
+
+    // out (tracks, symbols, 3): the residual's correlation with the path, with v x the path, and
+    // with its derivative by position; each divided by the number of subcarriers.
+    template <bool derivatives>
+    void correlate(Gain* out) const
+    {
+        constexpr int kinds = derivatives ? 3 : 1;
+        const Index subcarriers = d_model.residual.subcarriers();
+        const Index count = d_tracks.size() * d_model.residual.symbols;
+        std::vector<Complexes> totals(count * kinds);
+        Floats lanes{};
+        for (int lane = 0; lane < lane_count; ++lane)
+            lanes[lane] = 2.0f * lane / subcarriers - 1;
+        visit<true>([=, all = totals.data(), step = 2.0f / subcarriers](
+                        Index k, Index number, auto for_each_tap, const Complexes& wave) {
+            Complexes seen{}, slope{}, *total = all + number * kinds;
+            for_each_tap([&](const float* beam, float signature, float derivative) {
+                const Complexes value = load_tile(beam);
+                seen.add_scaled(signature, value);
+                if (derivatives)
+                    slope.add_scaled(derivative, value);
+            });
+            seen = conj(wave) * seen;
+            total[0] = total[0] + seen;
+            if (derivatives) {
+                total[1].add_scaled(lanes + step * k, seen);
+                total[2].add_product(conj(wave), slope);
+            }
+        });
+        for (Index number = 0; number < count; ++number)
+            for (int kind = 0; kind < kinds; ++kind) {
+                const Complexes& total = totals[number * kinds + kind];
+                out[3 * number + kind] = Gain(sum(total.re), sum(total.im)) / double(subcarriers);
+            }
+    }
+
+    // Adds the paths to the residual with these gains (tracks, symbols).
+    void add(const std::vector<Sample>& gains) const
+    {
+        visit<false>(
+            [gain = gains.data()](Index, Index number, auto for_each_tap, const Complexes& wave) {
+                const Complexes value = splat(gain[number]) * wave;
+                for_each_tap([&](float* beam, float signature, float) {
+                    Complexes total = load_tile(beam);
+                    total.add_scaled(signature, value);
+                    store_tile(beam, total);
+                });
+            });
+    }
+
+private:
+    static constexpr int usual_taps = 10;       // of any array that is not small
+    static constexpr Index symbols_at_once = 8; // whose beams fit the first-level cache
+
+    // Calls visitor(subcarrier, track x symbols + symbol, for_each_tap, the path's wave there).
+    template <bool fetch_ahead, class Visitor>
+    void visit(Visitor visitor) const
     {
         const TiledBeams& residual = d_model.residual;
-        const Index offset = residual.at(symbol, 0) - residual.data;
-        const Sample* known = d_symbols + symbol * residual.subcarriers();
+        const Index symbols = residual.symbols, subcarriers = residual.subcarriers();
         const Index taps = d_model.taps, cycle = residual.beams;
-        const float wrap_sign = d_model.wrap_sign;
-        for (const Part& part : d_parts) {
-            float* beams = part.beams + offset;
-            const float* signature = part.signature;
-            const Index unwrapped = part.unwrapped;
-            const auto for_each_tap = [=](auto work) {
-                for (Index tap = 0; tap < unwrapped; ++tap)
-                    work(beams + tap * tile_floats, signature + tap, 1);
-                for (Index tap = unwrapped; tap < taps; ++tap)
-                    work(beams + (tap - cycle) * tile_floats, signature + tap, wrap_sign);
-            };
-            visitor(for_each_tap, part.ramp * load_interleaved(known));
-            known += lane_count;
-        }
+        const Index stride = residual.at(1, 0) - residual.data, next = residual.at(0, 1) - residual.data;
+        const float sign = d_model.wrap_sign;
+        for (Index first = 0; first < symbols; first += symbols_at_once)
+            for (Index k = 0; k < subcarriers; k += lane_count) {
+                const Index count = std::min(symbols_at_once, symbols - first);
+                Complexes known[symbols_at_once];
+                for (Index t = 0; t < count; ++t) {
+                    const Sample* sent = d_known + (first + t) * subcarriers + k;
+                    prefetch(sent + 2 * tile_width), prefetch(sent + 2 * tile_width + 8);
+                    known[t] = load_interleaved(sent);
+                }
+                Index number = first;
+                for (const PathTrack& track : d_tracks) {
+                    const PathTrack::Part part = track[k / lane_count];
+                    const auto each_symbol = [&](auto for_each_tap) {
+                        float* beams = part.beams + first * stride;
+                        for (Index t = 0; t < count; ++t, beams += stride) {
+                            if (fetch_ahead && number == first)
+                                for (Index at = 0; at < usual_taps * tile_floats; at += tile_width)
+                                    prefetch(beams + next + at);
+                            const auto here = [&](auto work) { for_each_tap(beams, work); };
+                            visitor(k, number + t, here, part.ramp * known[t]);
+                        }
+                    };
+                    if (taps == usual_taps && part.unwrapped == taps) {
+                        float table[2 * usual_taps]; // to stay in registers
+#pragma GCC unroll 20
+                        for (int i = 0; i < 2 * usual_taps; ++i)
+                            table[i] = part.signature[i];
+                        each_symbol([&](float* beams, auto work) {
+#pragma GCC unroll 10
+                            for (int tap = 0; tap < usual_taps; ++tap)
+                                work(beams + tap * tile_floats, table[tap], table[usual_taps + tap]);
+                        });
+                    } else
+                        each_symbol([&, table = part.signature](float* beams, auto work) {
+                            for (Index tap = 0; tap < part.unwrapped; ++tap)
+                                work(beams + tap * tile_floats, table[tap], table[taps + tap]);
+                            for (Index tap = part.unwrapped; tap < taps; ++tap)
+                                work(beams + (tap - cycle) * tile_floats,
+                                     sign * table[tap],
+                                     sign * table[taps + tap]);
+                        });
+                    number += symbols;
+                }
+            }
     }
 
     const PathModel& d_model;
-    const Sample* d_symbols;
-    std::vector<Part> d_parts;
+    const Sample* d_known;
+    std::vector<PathTrack> d_tracks;
 };
 
 } // namespace gr::bstr

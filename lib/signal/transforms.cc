@@ -1,61 +1,32 @@
 #include <gnuradio/bstr/transforms.h>
 
-#include "fft.h"
-#include "transpose.h"
+#include "beam_tiles.h"
 
 #include <algorithm>
 #include <cfloat>
 #include <cmath>
+#include <numeric>
 
 namespace gr::bstr {
 namespace {
 
 constexpr Index antennas_at_once = 64; // so that their symbol stays in the second-level cache
 
-void prefetch_samples(const Sample* from, Index samples)
+// A vector of which only the first `count` samples exist, unless it is `whole`.
+template <bool whole>
+Complexes load_some(const Sample* from, Index count)
 {
-    for (Index n = 0; n < samples; n += 8)
-        prefetch(from + n);
+    return whole ? load_interleaved(from) : load_first(from, count);
 }
 
-// count is a multiple of the lanes.
-void multiply(const Sample* a, const Sample* b, Sample* out, Index count)
+template <bool whole>
+void store_some(Sample* to, const Complexes& value, Index count)
 {
-    for (Index n = 0; n < count; n += lane_count)
-        store_interleaved(out + n, load_interleaved(a + n) * load_interleaved(b + n));
-}
-
-// Weighs one subcarrier's values into `out`, and returns their power.
-float deliver(Sample* values, const Sample* weights, Index count, Sample* out)
-{
-    const Index whole = count / lane_count * lane_count;
-    if (weights)
-        multiply(values, weights, values, whole);
-    Floats total{};
-    for (Index m = 0; m < whole; m += lane_count) {
-        total += norm(load_interleaved(values + m));
-        stream(out + m, load(values + m));
-        stream(out + m + block, load(values + m + block));
-    }
-    float result = sum(total);
-    for (Index m = whole; m < count; ++m) {
-        out[m] = weights ? values[m] * weights[m] : values[m];
-        result += std::norm(out[m]);
-    }
-    return result;
-}
-
-// Referring the phase to the array's centre makes every path's signature real.
-std::vector<Sample> centring_of(Index antennas, Index grid, Index first_beam, Index beams)
-{
-    std::vector<Sample> centring(beams);
-    const double step = -pi * (antennas - 1) / grid;
-    std::complex<double> phasor = std::polar(1.0, step * first_beam);
-    for (Sample& value : centring) {
-        value = Sample(phasor);
-        phasor *= std::polar(1.0, step);
-    }
-    return centring;
+    if (whole)
+        return stream_interleaved(to, value);
+    Sample all[lane_count];
+    store_interleaved(all, value);
+    std::copy_n(all, count, to);
 }
 
 // The window for both parts of each sample, with the transform's scale.
@@ -109,78 +80,61 @@ void demodulate_symbol(const Sample* samples,
                        Sample* out,
                        float* subcarrier_power)
 {
-    thread_local Scratch scratch;
-    const Fft fft(fft_size, FFTW_FORWARD);
-    const Index stride = padded(fft_size), half = subcarriers / 2;
-    Sample* rows = scratch.take((antennas_at_once + 2) * stride + 8 * antennas_at_once);
-    Sample *rotated = rows + antennas_at_once * stride, *bins = rotated + stride;
-    Sample* eight = bins + stride;
-
-    for (Index first = 0; first < antennas; first += antennas_at_once) {
-        const Index count = std::min(antennas_at_once, antennas - first);
-        for (Index n = 0; n < fft_size; n += 8) {
-            for (Index ahead = n + 16; ahead < std::min(n + 24, fft_size); ++ahead)
-                prefetch_samples(samples + ahead * antennas + first, count);
-            transpose(samples + n * antennas + first, antennas, 8, count, rows + n, stride);
-        }
-        for (Sample* row = rows; row < rows + count * stride; row += stride) {
-            multiply(row, rotation, rotated, fft_size);
-            fft(rotated, bins);
-            std::copy_n(bins + fft_size - half, half, row);
-            std::copy_n(bins, half, row + half);
-        }
-        for (Index k = 0; k < subcarriers; ++k) {
-            if (k % 8 == 0)
-                transpose(rows + k, stride, count, 8, eight, antennas_at_once);
-            const Index at = k * antennas + first;
-            subcarrier_power[k] += deliver(
-                eight + k % 8 * antennas_at_once, weights ? weights + at : nullptr, count, out + at);
-        }
-    }
+    thread_local std::vector<Floats> powers;
+    powers.assign(subcarriers, Floats{});
+    const auto run = [&]<bool whole>(std::bool_constant<whole>, Index first, Index count) {
+        LaneFft<-1>::of_size(fft_size)(
+            whole ? count / lane_count : 1,
+            [=](Index n, Index column) {
+                const Sample* from = samples + n * antennas + first + column * lane_count;
+                for (int line = 0; line < lane_count; line += 8)
+                    prefetch(from + antennas + line);
+                return splat(rotation[n]) * load_some<whole>(from, count);
+            },
+            [=, power = powers.data()](Index bin, Index column, Complexes value) {
+                Index k = bin + subcarriers / 2;
+                k -= k < fft_size ? 0 : fft_size;
+                if (k >= subcarriers)
+                    return;
+                const Index at = k * antennas + first + column * lane_count;
+                if (weights)
+                    value = value * load_some<whole>(weights + at, count);
+                power[k] += norm(value);
+                store_some<whole>(out + at, value, count);
+            });
+    };
+    const Index whole = antennas / lane_count * lane_count;
+    for (Index first = 0; first < whole; first += antennas_at_once)
+        run(std::true_type{}, first, std::min(antennas_at_once, whole - first));
+    if (whole < antennas)
+        run(std::false_type{}, whole, antennas - whole);
+    for (Index k = 0; k < subcarriers; ++k)
+        subcarrier_power[k] += sum(powers[k]);
     finish_streaming();
 }
 
 void transform_beams(const Sample* spectrum,
-                     const float* window,
-                     Index antennas,
-                     Index grid,
-                     Index first_beam,
-                     const TiledBeams& out,
-                     Index symbol)
+                     const std::int32_t* symbols,
+                     const BeamGrid& beams,
+                     const TiledBeams& out)
 {
-    thread_local Scratch scratch;
-    const Fft fft(grid, FFTW_BACKWARD);
-    const Index stride = padded(grid);
-    Sample* windowed = scratch.take((tile_width + 1) * stride + 8 * tile_width);
-    Sample *rows = windowed + stride, *columns = rows + tile_width * stride;
-    std::fill_n(windowed, grid, Sample{});
-
-    const std::vector<float> taps = taps_of(window, antennas);
-    const std::vector<Sample> centring = centring_of(antennas, grid, first_beam, out.beams);
-
-    for (Index tile = 0; tile < out.tiles; ++tile) {
-        for (Index k = 0; k < tile_width; ++k, spectrum += antennas) {
-            prefetch_samples(spectrum + 4 * antennas, antennas);
-            const float* in = reinterpret_cast<const float*>(spectrum);
-            float* weighted = reinterpret_cast<float*>(windowed);
-            for (Index i = 0; i < 2 * antennas; ++i)
-                weighted[i] = in[i] * taps[i];
-            fft(windowed, rows + k * stride);
-        }
-        for (Index row = 0; row < out.beams;) {
-            const Index bin = ((first_beam + row) % grid + grid) % grid;
-            const Index count = std::min({ 8 - bin % 8, grid - bin, out.beams - row });
-            transpose(rows + bin / 8 * 8, stride, tile_width, 8, columns, tile_width);
-            const Sample* column = columns + bin % 8 * tile_width;
-            for (const Index end = row + count; row < end; ++row, column += tile_width)
-                for (int lane = 0; lane < tile_width; lane += lane_count) {
-                    const Complexes beam = splat(centring[row]) * load_interleaved(column + lane);
-                    stream(out.at(symbol, tile, row) + lane, beam.re);
-                    stream(out.at(symbol, tile, row) + tile_width + lane, beam.im);
-                }
+    std::vector<Index> rows(beams.count);
+    std::iota(rows.begin(), rows.end(), 0);
+    BeamTiles transform(beams, rows);
+    std::vector<Complexes> tile(out.beams * tile_width / lane_count);
+    float* const made = reinterpret_cast<float*>(tile.data());
+    const Index vector = lane_count * beams.antennas;
+    for (Index t = 0; t < out.symbols; ++t) {
+        const Sample* from = spectrum + symbols[t] * out.subcarriers() * beams.antennas;
+        for (Index number = 0; number < out.tiles; ++number) {
+            for (int lane = 0; lane < tile_width; lane += lane_count, from += vector)
+                transform(from, from + vector, [=](Index row, const Complexes& beam) {
+                    store_tile(made + row * tile_floats + lane, beam);
+                });
+            // The transform gives its rows in an order that memory takes slowly.
+            std::copy_n(made, out.beams * tile_floats, out.at(t, number));
         }
     }
-    finish_streaming();
 }
 
 void add_beams(const Sample* spectrum,

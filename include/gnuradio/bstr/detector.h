@@ -4,9 +4,10 @@
 // subcarriers, times gain[symbol] x exp(-j slope x subcarrier).
 #pragma once
 
-#include <gnuradio/bstr/tiles.h>
+#include <gnuradio/bstr/transforms.h>
 
 #include <cstdint>
+#include <span>
 
 namespace gr::bstr {
 
@@ -32,21 +33,25 @@ struct Group {
     const float* coupling;
     const float* noise;     // (subcarriers)
     const float* own_noise; // (own, symbols): more noise, for that user's output alone
-};
-
-struct Pass {
-    TiledBeams beams;
-    const Sample* rotation; // (symbols, subcarriers), common to every path; or null
-    const float* prior;     // beliefs as in demapper.h, or null for none
-    float* extrinsic;
     // Optional store of each element's Gram matrix and matched outputs, for later passes.
     float* statistics;
     bool statistics_ready;
 };
 
+struct Pass {
+    // Without data, the beams are made from the spectrum as they are needed, and stay in cache.
+    TiledBeams beams;
+    const Sample* spectrum;      // (any symbols, subcarriers, antennas)
+    const std::int32_t* symbols; // its row for each of the beams' symbols
+    BeamGrid grid;
+    const Sample* rotation; // (symbols, subcarriers), common to every path; or null
+    const float* prior;     // beliefs as in demapper.h, or null for none
+    float* extrinsic;
+};
+
 // Floats of `statistics` for each resource element.
 inline Index statistics_size(const Group& group) { return group.users * (group.users + 3); }
 
-void detect_group(const Group& group, const Pass& pass, Index first_tile, Index end_tile);
+void detect_groups(std::span<const Group> groups, const Pass& pass, Index first_tile, Index end_tile);
 
 } // namespace gr::bstr

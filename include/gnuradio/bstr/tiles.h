@@ -18,10 +18,11 @@ constexpr int tile_floats = 2 * tile_width;
 struct TiledBeams {
     float* data;
     Index symbols, tiles, beams;
+    Index pitch = beams; // rows from one tile to the next
 
     float* at(Index symbol, Index tile, Index beam = 0) const
     {
-        return data + ((symbol * tiles + tile) * beams + beam) * tile_floats;
+        return data + ((symbol * tiles + tile) * pitch + beam) * tile_floats;
     }
     Index subcarriers() const { return tiles * tile_width; }
 };

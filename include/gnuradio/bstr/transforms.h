@@ -3,6 +3,8 @@
 
 #include <gnuradio/bstr/tiles.h>
 
+#include <cstdint>
+
 namespace gr::bstr {
 
 // Copies (count, antennas) samples with zeros for values that are not finite, and returns how
@@ -20,15 +22,17 @@ void demodulate_symbol(const Sample* samples,
                        Sample* out,
                        float* subcarrier_power);
 
-// One symbol's spectrum (subcarriers, antennas) to one symbol of `out`. Row r is beam
-// a = first_beam + r: sum_m window[m] y[m] exp(2j pi a (m - (M - 1) / 2) / grid) / sqrt(M).
+// Row r is beam a = first + r: sum_m window[m] y[m] exp(2j pi a (m - (M - 1) / 2) / grid) / sqrt(M).
+struct BeamGrid {
+    const float* window;
+    Index antennas, grid, first, count;
+};
+
+// These symbols of the spectrum (symbols, subcarriers, antennas), one for each of `out`.
 void transform_beams(const Sample* spectrum,
-                     const float* window,
-                     Index antennas,
-                     Index grid,
-                     Index first_beam,
-                     const TiledBeams& out,
-                     Index symbol);
+                     const std::int32_t* symbols,
+                     const BeamGrid& beams,
+                     const TiledBeams& out);
 
 // The adjoint, on a whole cycle of beams centred on broadside, added to one symbol's spectrum:
 // out = spectrum + window x V beams.

@@ -16,10 +16,20 @@ namespace {
 
 using Gain = std::complex<double>;
 
+// Tiles may have spare rows between them.
 TiledBeams tiled(const Array& beams)
 {
+    require(py::isinstance<py::array_t<float>>(beams) && beams.ndim() == 5 && beams.writeable(), "beams");
     const Index symbols = beams.shape(0), tiles = beams.shape(1), rows = beams.shape(2);
-    return { out<float>(beams, { symbols, tiles, rows, 2, tile_width }), symbols, tiles, rows };
+    const Index row = sizeof(float) * tile_floats;
+    const Index pitch = tiles > 1 ? beams.strides(1) / row : symbols > 1 ? beams.strides(0) / row : rows;
+    const Index shape[] = { symbols, tiles, rows, 2, tile_width };
+    const Index strides[] = { tiles * pitch * row, pitch * row, row, row / 2, sizeof(float) };
+    for (int axis = 0; axis < 5; ++axis)
+        require(beams.shape(axis) == shape[axis] && pitch >= rows &&
+                    (shape[axis] < 2 || !beams.size() || beams.strides(axis) == strides[axis]),
+                "beams");
+    return { static_cast<float*>(const_cast<void*>(beams.data())), symbols, tiles, rows, pitch };
 }
 
 Index copy(const Array& from, const Array& to, const Array& level)
@@ -69,14 +79,12 @@ void to_beams(const Array& spectrum,
 {
     const TiledBeams target = tiled(beams);
     const Index antennas = window.size(), width = target.subcarriers();
-    require(grid >= antennas, "grid");
+    require(grid >= antennas && grid >= target.beams, "grid");
     const Sample* source = in<Sample>(spectrum, { spectrum.shape(0), width, antennas });
     const int32_t* symbol = indices(symbols, { target.symbols }, spectrum.shape(0));
     const float* taps = in<float>(window, { antennas });
     const Unlocked unlocked;
-    for (Index t = 0; t < target.symbols; ++t)
-        transform_beams(
-            source + symbol[t] * width * antennas, taps, antennas, grid, first_beam, target, t);
+    transform_beams(source, symbol, { taps, antennas, grid, first_beam, target.beams }, target);
 }
 
 void from_beams(const Array& spectrum,
@@ -154,39 +162,56 @@ Group group_of(const py::handle& source, const TiledBeams& beams, Index all_user
     group.coupling = in<float>(part("coupling"), { bands, group.paths, outputs });
     group.noise = in<float>(part("noise"), { beams.subcarriers() });
     group.own_noise = in<float>(part("own_noise"), { group.own, beams.symbols });
+    if (!source.attr("statistics").is_none()) {
+        const Index elements = beams.symbols * beams.subcarriers();
+        group.statistics = out<float>(part("statistics"), { elements, statistics_size(group) });
+        group.statistics_ready = source.attr("statistics_ready").cast<bool>();
+        require(std::uintptr_t(group.statistics) % 64 == 0 && !group.among_beams, "statistics");
+    }
     return group;
 }
 
+// `beams` is tiled, or a phy.transforms.beams.PendingBeams, which keeps the arrays alive.
+Pass pass_over(const py::object& beams)
+{
+    Pass pass{};
+    if (py::isinstance<Array>(beams)) {
+        pass.beams = tiled(beams);
+        return pass;
+    }
+    const py::object basis = beams.attr("basis");
+    const auto number = [&](const char* name) { return basis.attr(name).cast<Index>(); };
+    const Array spectrum = beams.attr("spectrum"), symbols = beams.attr("symbols");
+    const Index antennas = number("antennas"), tiles = spectrum.shape(1) / tile_width;
+    const float* window = in<float>(basis.attr("single_taps"), { antennas });
+    pass.grid = { window, antennas, number("grid"), number("first"), number("count") };
+    require(pass.grid.grid >= antennas && pass.grid.grid >= pass.grid.count, "grid");
+    pass.beams = { nullptr, symbols.size(), tiles, pass.grid.count };
+    pass.spectrum = in<Sample>(spectrum, { spectrum.shape(0), tiles * tile_width, antennas });
+    pass.symbols = indices(symbols, { symbols.size() }, spectrum.shape(0));
+    return pass;
+}
+
 void detect(const py::list& groups,
-            const Array& beams,
+            const py::object& beams,
             const Optional& rotation,
             const Optional& prior,
             const Array& extrinsic,
             Index first_tile,
             Index end_tile)
 {
-    Pass pass{};
-    pass.beams = tiled(beams);
+    Pass pass = pass_over(beams);
     require(0 <= first_tile && end_tile <= pass.beams.tiles, "tiles");
     const Index users = extrinsic.shape(0), elements = pass.beams.symbols * pass.beams.subcarriers();
     if (rotation)
         pass.rotation = in<Sample>(*rotation, { pass.beams.symbols, pass.beams.subcarriers() });
     pass.prior = prior ? in<float>(*prior, { users, 3, elements }) : nullptr;
     pass.extrinsic = out<float>(extrinsic, { users, 3, elements });
-    std::vector<std::pair<Group, Pass>> work;
-    for (const py::handle& source : groups) {
-        auto& [group, own_pass] = work.emplace_back(group_of(source, pass.beams, users), pass);
-        if (const py::object store = source.attr("statistics"); !store.is_none()) {
-            own_pass.statistics = out<float>(store, { elements, statistics_size(group) });
-            own_pass.statistics_ready = source.attr("statistics_ready").cast<bool>();
-            require(std::uintptr_t(own_pass.statistics) % 64 == 0 && !group.among_beams, "statistics");
-        }
-    }
+    std::vector<Group> work;
+    for (const py::handle& source : groups)
+        work.push_back(group_of(source, pass.beams, users));
     const Unlocked unlocked;
-    // A few tiles at a time, so that beams which neighbouring groups share are still in cache.
-    for (Index tile = first_tile; tile < end_tile; tile += 4)
-        for (const auto& [group, own_pass] : work)
-            detect_group(group, own_pass, tile, std::min(tile + 4, end_tile));
+    detect_groups(work, pass, first_tile, end_tile);
 }
 
 // `source` is a phy.estimation.path_fit.PathFit, or the like.
@@ -305,10 +330,12 @@ void power(const Array& beams, float scale, const Array& result)
 
 } // namespace
 
+void bind_band(py::module_& module);
 void bind_cohorts(py::module_& module);
 
 void bind_kernels(py::module_& module)
 {
+    bind_band(module);
     bind_cohorts(module);
     module.def("copy_samples", &copy);
     module.def("demodulate", &demodulate);

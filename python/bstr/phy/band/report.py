@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..notes import Notes
+from ..numerics import median_power
+from ..transforms.beams import beam_basis
 from ..transforms.ofdm import Demodulated
 from ..waveform.layout import Layout
 from .stations import Station
@@ -96,16 +98,18 @@ def note_noise_sources(notes: Notes, layout: Layout, demodulated: Demodulated) -
     pairs = pairs[:: max(1, len(pairs) // 48)]
     taper, grid = np.hanning(layout.antennas + 2)[1:-1], 2 * layout.antennas
 
-    def typical(rows: NDArray[Any], grid: int) -> NDArray[Any]:
-        beams = np.fft.ifft(rows * taper, grid)
-        return np.asarray(np.sort(beams.real**2 + beams.imag**2, axis=0)[len(rows) // 2])
+    basis = beam_basis(taper, 2)
 
-    empty = typical(pairs[:, 1], grid)
+    def typical(rows: NDArray[Any]) -> NDArray[Any]:
+        beams = basis.beams_of(np.ascontiguousarray(rows)[None])[0]
+        return np.roll(median_power(beams), basis.first)
+
+    empty = typical(pairs[:, 1])
     floor = max(np.sort(empty)[grid // 4], 2e-3 * empty.max())
     if not empty.max() > 6 * floor:
         return notes
     # Where only users are, what they spill is a small part of what they send.
-    excess = np.where(empty > 0.5 * typical(pairs[:, 0], grid), empty, 0)
+    excess = np.where(empty > 0.5 * typical(pairs[:, 0]), empty, 0)
     crest = np.max([np.roll(empty, shift) for shift in range(-3, 4)], axis=0)
     found = []
     for row in np.flatnonzero((excess > 6 * floor) & (empty == crest)):

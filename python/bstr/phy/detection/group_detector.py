@@ -20,7 +20,7 @@ from ..estimation.channel import PathChannel
 from ..estimation.noise import Noise
 from ..profile import Profile
 from ..threads import in_parts
-from ..transforms.beams import TILE, BeamBasis, untile
+from ..transforms.beams import TILE, BeamBasis, TiledBeams, computed, untile
 from ..waveform.layout import layout_of
 from .demapper import Moments
 from .detectors import detector_named
@@ -35,16 +35,17 @@ class GroupDetector:
         self,
         profile: Profile,
         basis: BeamBasis,
-        beams: NDArray[np.float32],
+        beams: TiledBeams,
         channel: PathChannel,
         noise: Noise,
         beam_sets: dict[int, Indices] | None = None,
         retry: NDArray[np.bool_] | None = None,
     ) -> None:
-        self._profile, self._basis, self._beams, self._channel = profile, basis, beams, channel
+        self._profile, self._basis, self._channel = profile, basis, channel
         self._kind = detector_named(profile.receiver.detector)
+        self._beams = computed(beams) if self._kind.on_grid else beams
         self._subcarriers = beams.shape[1] * TILE
-        self._elements = len(beams) * self._subcarriers
+        self._elements = beams.shape[0] * self._subcarriers
         self.plan = make_plan(profile, basis, channel, noise, self._subcarriers, beam_sets, retry)
         self._frequencies = layout_of(profile).numerology.frequencies(self._subcarriers)
         self.rotation = channel.common_rotation(self._frequencies)
@@ -68,7 +69,7 @@ class GroupDetector:
             beams, mean, prior = self._residual(prior), prior[:, :2], prior.copy()
             prior[:, :2] = 0
         if self._kind.as_printed:  # its matrices are too near singular for float32
-            received = untile(beams)
+            received = untile(computed(beams))
             for group in groups:
                 detect_in_numpy(group, received, self.rotation, prior, out)
         else:
@@ -85,10 +86,11 @@ class GroupDetector:
     def _residual(self, prior: Moments) -> NDArray[np.float32]:
         """The paper's V^H Lambda (y - V G mu), with every user and no threshold."""
         layout, basis, channel = layout_of(self._profile), self._basis, self._channel
+        beams = computed(self._beams)
         bands = GroupBuilder(layout, basis, channel, self._subcarriers)
         signatures = GridSignatures(layout, basis, channel, 0.0)
-        mean = (prior[:, 0] + 1j * prior[:, 1]).T.reshape(len(self._beams), self._subcarriers, -1)
-        residual = buffers.empty(self._beams.shape, np.float32)
+        mean = (prior[:, 0] + 1j * prior[:, 1]).T.reshape(len(beams), self._subcarriers, -1)
+        residual = buffers.empty(beams.shape, np.float32)
         for band, centre in enumerate(bands.band_frequencies):
             tiles = slice(band * bands.band_tiles, (band + 1) * bands.band_tiles)
             part = slice(tiles.start * TILE, tiles.stop * TILE)
@@ -97,7 +99,7 @@ class GroupDetector:
             planes = np.concatenate([sent.real, sent.imag], axis=3, dtype=np.float32)
             matrix = signatures(centre, slice(None), np.arange(basis.count)).astype(np.float32)
             heard = (matrix.T @ planes).reshape(*planes.shape[:2], -1, 2, TILE)
-            residual[:, tiles] = self._beams[:, tiles] - heard
+            residual[:, tiles] = beams[:, tiles] - heard
         return residual
 
 

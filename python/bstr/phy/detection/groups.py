@@ -32,6 +32,8 @@ class Effort(NamedTuple):
 
 
 QUICK = Effort(1.5, 0.02, 0.02, 12, 1)
+# For groups with a wide margin, on every F-th beam: 0.3 dB for half the work, until a CRC fails.
+HASTY = QUICK._replace(ignored_leakage=0.05)
 # For the users who did not decode at once: most of them collide with a neighbour.
 THOROUGH = Effort(2.5, 0.002, 0.004, -1, 2)
 
@@ -146,6 +148,11 @@ class GroupBuilder:
         self.band_frequencies = (starts + ends - 1 - subcarriers) / 2 * layout.numerology.spacing_hz
         self._user_power = channel.user_power(layout.users)
         self._gain = channel.gain.T.astype(np.complex64)
+
+    def have_margin(self, own: Sequence[int], noise: float) -> bool:
+        """Whether these users are some 8 dB or more above what they need."""
+        enough = _ENOUGH_SINR * 2**self._layout.bits_per_symbol
+        return bool(self._user_power[own].min() > 1.5 * enough * noise)
 
     def noise_levels(self, noise: Noise, row_sets: Sequence[Indices]) -> NDArray[np.float32]:
         places = [(rows + self._basis.first) / self._basis.grid for rows in row_sets]

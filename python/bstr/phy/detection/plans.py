@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from ..estimation.channel import PathChannel
 from ..estimation.noise import Noise
+from ..numerics import middle
 from ..profile import Profile
 from ..transforms.beams import BeamBasis, beam_basis, visible_basis
 from ..transforms.windows import threshold_of, window_taps
 from ..waveform.layout import Layout, layout_of
 from .detectors import detector_named
 from .groups import (
+    HASTY,
     QUICK,
     THOROUGH,
     Effort,
@@ -27,6 +29,8 @@ from .groups import (
     whitening_of,
 )
 from .nulling import Nulls
+
+_LARGE_ARRAY = 128  # antennas; a smaller one has time to spare
 
 
 def basis_for(profile: Profile, taps: NDArray[np.float64] | None = None) -> BeamBasis:
@@ -110,13 +114,19 @@ def make_plan(
     members = _members(profile, beam_sets, channel, effort)
     row_sets = [np.unique(np.concatenate([beam_sets[user] for user in own])) for own in members]
     loading = 0.0 if kind.as_printed else receiver.loading
+    may_hurry = kind.adaptive and retry is None and noise.sources is None
+    may_hurry &= layout.antennas >= _LARGE_ARRAY and receiver.iterations > 1
     groups = []
     for own, rows, level in zip(members, row_sets, builder.noise_levels(noise, row_sets)):
-        whitening, paths = whitening_of(basis, rows, loading), every_path
+        step = 1
+        if may_hurry and builder.have_margin(own, float(middle(level)[0])):
+            step = receiver.fine_factor
+            rows = rows[(rows + basis.first) % step == 0]
+        whitening, paths = whitening_of(basis, rows, loading / step), every_path
         ignored = np.zeros(len(own))
         if kind.adaptive:
             paths, ignored = builder.significant_paths(
-                own, rows, whitening, float(level.min()), effort
+                own, rows, whitening, float(level.min()), effort if step == 1 else HASTY
             )
         elif kind.on_grid:
             mine = set(rows.tolist())

@@ -19,6 +19,8 @@ _MOST_ROUNDS = 10
 _SETTLED = 1.3  # a round that lowers no beam's residual by this much is the last
 _WORTH_MODELLING = 0.02  # of the noise, for one path or ray
 _HARMLESS = 0.3  # of the weakest user, over the constellation's points: noise that costs nothing
+_UNSETTLED = 1.3  # times the quiet beams' residual; below it, another sweep gains under 0.01 dB
+_PRUNING_FRAMES = 8  # in which every user has a turn, for paths that only repeat others
 
 
 class PilotFit:
@@ -35,6 +37,7 @@ class PilotFit:
             symbols = symbols * phasor(-np.outer(self.symbol_delay[self.which], layout.frequencies))
         self.fit = PathFit(layout, received.spectrum, self.which, np.ascontiguousarray(symbols))
         self.fans: scatter.Fans | None = None
+        self._followed = False  # whether the paths are the last frame's, and just fitted
         self._peak = False  # whether some direction stands out of the residual
         self._measure()
         self.total = self.level  # of each beam, before anything is taken off
@@ -85,11 +88,19 @@ class PilotFit:
     def _refine(self, users: Any = None) -> None:
         self.fit.refine(self._least_power()[self.fit.row], users=users)
 
+    def _unsettled(self) -> NDArray[np.int32]:
+        """The users whose beams hold more than noise, or who may have a path to drop."""
+        fit, floor = self.fit, np.sort(self.level)[len(self.level) // 5]
+        due = (fit.user + self._received.index) % _PRUNING_FRAMES == 0
+        due |= fit.power < self._least_power()[fit.row]
+        return np.unique(fit.user[due | (self.level[fit.row] > _UNSETTLED * floor)])
+
     def follow(self, user: Any, cosine: Any, delay: Any) -> None:
         self.fit.add(user, cosine, delay)
         self.fit.refine(move=False)
         self.fit.refine()
         self._measure()
+        self._followed = not self.reach
 
     def complete(self) -> None:
         """Adds paths until the residual holds no more."""
@@ -106,7 +117,8 @@ class PilotFit:
                 self._round(np.unique(self.fit.user), searching=True)
 
     def _search(self) -> None:
-        near, sweep, searching = np.unique(self.fit.user), self._received.index, True
+        near = self._unsettled() if self._followed else np.unique(self.fit.user)
+        sweep, searching = self._received.index, True
         for number in range(_MOST_ROUNDS):
             near, gained = self._round(near, searching, None if number else sweep)
             if scatter.looks_rough(self.fit):
@@ -129,7 +141,8 @@ class PilotFit:
         self._refine(users=user)
         # A new path takes its power off everyone who shares its beams, so all go again; but
         # paths that have fans keep to the delays of those.
-        self._refine(users=user if self.fans else None)
+        self._refine(users=user if self.fans else self._unsettled() if self._followed else None)
+        self._followed = False
         self._measure()
         return np.unique(user), float(np.max(before / (self.level + 1e-4 * before.mean() + 1e-30)))
 

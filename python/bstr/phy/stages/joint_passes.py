@@ -22,7 +22,7 @@ from ..values.turbo import new_loop
 
 
 class JointPasses:
-    """Keeps what one pass can hand to the next: the beams, the plan and the latest beliefs."""
+    """Keeps what one pass can hand to the next: the plan and the latest beliefs."""
 
     def __init__(self, profile: Profile, state: ChannelState) -> None:
         self._profile, self._state, self._layout = profile, state, state.header.layout
@@ -33,7 +33,6 @@ class JointPasses:
             self._profile, name = for_free_channel(profile.replace(detector="mmse")), "mmse"
         self._report = dataclasses.replace(state.report(), detector=name)
         self._loop, self._beams, self._channel = new_loop(), state.beams, state.channel
-        self._tiled: NDArray[np.float32] | None = None
         self._retry: NDArray[np.bool_] | None = None  # the users left by the first pass
         self._filler: HoleFiller | None = None
         self.detector: GroupDetector | FunctionDetector | None = None
@@ -78,9 +77,8 @@ class JointPasses:
         if self._kind.function:
             return FunctionDetector(profile, beams.spectrum.unwindowed, symbols, channel, noise)
         basis = basis_for(profile, beams.basis.taps)
-        if self._tiled is None:
-            self._tiled = beams.tiled(basis, symbols)
-        detector = GroupDetector(profile, basis, self._tiled, channel, noise, retry=self._retry)
+        tiled = beams.tiled(basis, symbols)
+        detector = GroupDetector(profile, basis, tiled, channel, noise, retry=self._retry)
         if not self._free and self._retry is None:
             cosines, step = list(self._report.user_cosines), basis.step(self._layout)
             for user, rows in detector.plan.beam_sets.items():
@@ -102,7 +100,7 @@ class JointPasses:
             return
 
         def detect(wanted: NDArray[np.bool_]) -> Moments:
-            self.detector = self._tiled = None
+            self.detector = None
             return self._detect(None, wanted)
 
         if self._filler is None:
@@ -112,7 +110,7 @@ class JointPasses:
             self._filler.start(self._channel, self._state.noise.variance, detect)
         elif moments is not None:
             self._filler.update(self._channel, moments)
-        self.detector = self._tiled = None
+        self.detector = None
 
     def _keep_constellation(self, wanted: NDArray[np.bool_]) -> None:
         earlier = self._report.constellations

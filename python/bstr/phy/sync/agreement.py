@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import kernels
-from ..numerics import phasor, power_of
+from ..numerics import median_power, middle, phasor, power_of
 from ..segments import Segment, usual_level
+from ..transforms.beams import beam_basis
 from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
 from .preamble import Timing
@@ -78,10 +79,13 @@ class _Frame:
         first, skip = (layout.fft_size - count) // 2, (layout.subcarriers - count) // 2
         with np.errstate(all="ignore"):  # No loud beam or subcarrier may outvote the rest.
             used = _beams(self._preamble[first - 2 : first + count + 2 : 2])
-            level = power_of(used).mean(axis=0)
-            used /= np.sqrt(np.maximum(level, 10 * np.median(level)))
-            used = np.nan_to_num(used / np.sqrt(power_of(used).mean(axis=1, keepdims=True)))
-        products = np.einsum("km,km->k", used[1:], used[:-1].conj())
+            power = power_of(used)
+            level = power.mean(axis=0)
+            weight = 1 / np.maximum(level, 10 * middle(level))
+            size = np.sqrt(power @ weight / len(weight))
+            products = np.nan_to_num(
+                (used[1:] * used[:-1].conj()) @ weight / (size[1:] * size[:-1])
+            )
         sent = pilots(layout)[:, 0, skip : skip + count : 2]
         shifted = np.lib.stride_tricks.sliding_window_view(products, count // 2 - 1)
         matched = power_of(shifted @ (sent[:, :-1] * sent[:, 1:].conj()).T / 2)
@@ -102,7 +106,7 @@ class _Frame:
         step = max(1, len(pairs) // _PAIRS)
         # A Hann window over each half of the symbol, which keeps a carrier to a few pairs.
         pairs = pairs[1:-1:step] - (pairs[:-2:step] + pairs[2::step]) / 2
-        used, empty = (_typical(_beams(pairs[:, side])) for side in (0, 1))
+        used, empty = (median_power(_beams(pairs[:, side])) for side in (0, 1))
         by_beam = empty > 2.2 * np.sort(empty)[len(empty) // 4] + leakage * used
         return np.append(by_beam, _any_direction(pairs[:, 1], pairs[:, 0], leakage))
 
@@ -117,30 +121,28 @@ class _Frame:
         own = self._samples[rows] * self._scale
         back = phasor(np.array([self._turn * layout.fft_size])) * self._scale
         change = own - self._samples[rows + layout.fft_size] * back
-        early, late = (_typical(_beams(part)) for part in change)
-        by_beam = late > 3 * early + 0.1 * _typical(_beams(own[1]))
+        early, late = (median_power(_beams(part)) for part in change)
+        by_beam = late > 3 * early + 0.1 * median_power(_beams(own[1]))
         return np.append(by_beam, False)
 
 
-def _beams(rows: NDArray[Any]) -> NDArray[Any]:
-    return np.fft.fft(rows)
-
-
-def _typical(values: NDArray[Any]) -> NDArray[Any]:
-    """Each column's median power, which a carrier or a crash does not move."""
-    return np.asarray(np.sort(power_of(values), axis=0)[len(values) // 2])
+def _beams(rows: NDArray[Any]) -> NDArray[np.complex64]:
+    return beam_basis(np.ones(rows.shape[1]), 1).beams_of(np.ascontiguousarray(rows)[None])[0]
 
 
 def _any_direction(empty: NDArray[Any], used: NDArray[Any], leakage: float) -> bool:
     """Whether ``empty`` (subcarriers, antennas) favours any signature, plane wave or not."""
     count, antennas = empty.shape
     size = np.sqrt(power_of(empty).mean(axis=1, keepdims=True))
-    even = np.minimum(1, np.median(size) / size) / np.sqrt(_typical(empty))
-    rows, others = np.nan_to_num(empty * even, posinf=0), np.nan_to_num(used * even, posinf=0)
+    even = np.minimum(1, np.median(size) / size) / np.sqrt(median_power(empty))
+    even[~np.isfinite(even)] = 0
+    rows, others = empty * even, used * even
     vector = rows[np.argmax(power_of(rows).sum(axis=1))].conj()
     for _ in range(6):
         vector = ((rows @ vector).conj() @ rows).conj()
         vector /= np.linalg.norm(vector)
     chance = 1.5 * power_of(rows).mean() * (1 + np.sqrt(antennas / count)) ** 2
-    along_empty, along_used = (_typical(each @ vector) / np.log(2) for each in (rows, others))
-    return bool(along_empty > chance + leakage * along_used)
+    along_empty, along_used = (
+        median_power((each @ vector)[:, None]) / np.log(2) for each in (rows, others)
+    )
+    return bool(along_empty[0] > chance + leakage * along_used[0])

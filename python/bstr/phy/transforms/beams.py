@@ -5,6 +5,7 @@ V (M, A) is the paper's beam matrix and Lambda = diag(eta) its window, on a grid
 """
 
 import functools
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ class BeamBasis:
 
     def __init__(self, taps: NDArray[np.float64], grid: int, first: int, count: int) -> None:
         self.taps, self.grid, self.first, self.count = taps, grid, first, count
-        self.antennas = len(taps)
+        self.antennas, self.single_taps = len(taps), taps.astype(np.float32)
         self._thresholded: dict[float, BeamBasis] = {}
 
     def same_as(self, other: "BeamBasis") -> bool:
@@ -48,8 +49,9 @@ class BeamBasis:
     def transform(self, spectrum: NDArray[np.complex64], symbols: Any) -> NDArray[np.float32]:
         """Rows ``symbols`` of (symbols, subcarriers, antennas) as tiled beams."""
         symbols = np.asarray(symbols, np.int32)
-        shape = (len(symbols), spectrum.shape[1] // TILE, self.count, 2, TILE)
-        beams, taps = buffers.empty(shape, np.float32), self.taps.astype(np.float32)
+        # An odd number of rows, or every tile's row r would fall into the same set of the cache.
+        shape = (len(symbols), spectrum.shape[1] // TILE, self.count | 1, 2, TILE)
+        beams, taps = buffers.empty(shape, np.float32)[:, :, : self.count], self.single_taps
         run = kernels.load("signal").transform_beams
         in_parts(
             len(symbols),
@@ -123,6 +125,28 @@ class BeamBasis:
     def noise_gram(self, rows: NDArray[Any]) -> NDArray[np.float64]:
         """U_l = B_l' V^H Lambda^2 V B_l: the covariance of unit white noise on these rows."""
         return np.asarray(self._noise_correlation[np.abs(rows[:, None] - rows)])
+
+
+@dataclass(frozen=True, eq=False)
+class PendingBeams:
+    """Tiled beams that the detector makes as it goes, so that they never pass through memory."""
+
+    basis: BeamBasis
+    spectrum: NDArray[np.complex64]
+    symbols: NDArray[np.int32]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.symbols), self.spectrum.shape[1] // TILE, self.basis.count, 2, TILE
+
+
+TiledBeams = NDArray[np.float32] | PendingBeams
+
+
+def computed(beams: TiledBeams) -> NDArray[np.float32]:
+    if isinstance(beams, PendingBeams):
+        return beams.basis.transform(beams.spectrum, beams.symbols)
+    return beams
 
 
 def beam_basis(taps: NDArray[np.float64], fine_factor: int, spacing: float = 0.5) -> BeamBasis:

@@ -15,7 +15,7 @@ from ..antennas.calibration import Calibration
 from ..estimation.received import Received
 from ..profile import Profile
 from ..segments import Releasable
-from ..transforms.beams import BeamBasis, tile, visible_basis
+from ..transforms.beams import BeamBasis, PendingBeams, TiledBeams, tile, visible_basis
 from .base import Header, Metadata, Value, finite, number, read_only, shaped
 
 
@@ -171,11 +171,11 @@ class Beams(Value):
         given = self.given
         return read_only(self.basis.beams_of(self.spectrum.unwindowed) if given is None else given)
 
-    def tiled(self, basis: BeamBasis, symbols: NDArray[np.intp]) -> NDArray[np.float32]:
+    def tiled(self, basis: BeamBasis, symbols: NDArray[np.intp]) -> TiledBeams:
         """These symbols as the kernels take them, in this or any other basis."""
         if self.given is not None and basis.same_as(self.basis):
             return tile(self.given[symbols])
-        return basis.transform(self.spectrum.unwindowed, symbols)
+        return PendingBeams(basis, self.spectrum.unwindowed, symbols.astype(np.int32))
 
     def metadata(self) -> dict[str, Any]:
         beams = {"first_beam": self.basis.first, "cosine_step": self.basis.step(self.header.layout)}

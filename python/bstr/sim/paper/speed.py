@@ -22,6 +22,7 @@ from ...phy.receiver import (
     transform_beams,
 )
 from ...phy.sync.synchroniser import FrameSynchroniser
+from ...phy.transforms.beams import PendingBeams
 from ...phy.transmitter import Transmitter
 from ...phy.values import Llrs, Prior
 from ...phy.waveform.layout import layout_of
@@ -73,7 +74,7 @@ class DetectorBench:
         everyone, plans = np.ones(self._layout.users, bool), list[Plan]()
 
         def run() -> None:
-            beams = basis.transform(self._spectrum, self._symbols)
+            beams = PendingBeams(basis, self._spectrum, self._symbols.astype(np.int32))
             made = GroupDetector(profile, basis, beams, self._channel, self._noise)
             made.keep_statistics()
             for prior in [None] + [self._prior] * (PASSES - 1):
@@ -155,7 +156,7 @@ def stage_milliseconds(
         spectrum = apply_window(profile, clock("ofdm_demodulator", demodulate, profile, capture))
         state = clock("channel_estimator", estimator.process, transform_beams(profile, spectrum))
         # The detector computes the beams when it needs them; timed alone, they are taken off it.
-        clock("beam_transform", state.beams.tiled, basis_for(profile), symbols)
+        clock("beam_transform", basis_for(profile).transform, spectrum.unwindowed, symbols)
         messages = clock("siso_detector", detector.take, state)
         while messages:
             message = messages.pop(0)
