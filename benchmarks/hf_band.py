@@ -1,89 +1,51 @@
-"""Measures the tables in docs/hf-band.md.
+"""What arrives on a busy, moving band, with and without the defences."""
 
-python tests/phy/measure_band.py cost PROFILE DRAWS SNR...
-python tests/phy/measure_band.py interference|itu|carrier|motion PROFILE DRAWS
-"""
+import page
+import sweeping
+from gnuradio.bstr import load_profile
+from reception import Recording, Tally
 
-import sys
-from pathlib import Path
-
-import numpy as np
-from band_support import Scene
-from gnuradio.bstr.phy import load_profile
-from gnuradio.bstr.sim.channel.conditions import WATTERSON
-from gnuradio.bstr.sim.channel.settings import complex_normal
-from gnuradio.bstr.sim.sweeps import statistics
-
-FT8 = Path(__file__).parents[3] / "shared/samples/ft8_hf_audio/test_01.wav"
-SHORT = {"lead_in_s": 0.01}
 BUSY = {"carriers": 3, "crash_rate_hz": 5}
+CASES = {
+    "3 carriers at 20 dB, 5 crashes a second, a dead antenna": BUSY | {"dead_antennas": 1},
+    "3 carriers at 50 dB, 5 crashes a second": BUSY | {"carrier_db": 50},
+    "3 voices at 20 dB": {"voices": 3},
+    "wide-band noise from one direction at 10 dB": {"noise_sources": 1},
+    "5 crashes of 3 ms a second": {"crash_rate_hz": 5, "crash_ms": 3},
+    "modes and users come and go every few seconds": {"mode_period_s": 4, "session_s": 2},
+    "`itu-mid-disturbed`: 2 ms, 1 Hz": {"condition": "itu-mid-disturbed"},
+    "`itu-mid-nvis`: 7 ms, 1 Hz": {"condition": "itu-mid-nvis"},
+    "`itu-high-moderate`: 3 ms, 10 Hz": {"condition": "itu-high-moderate"},
+    "a 5 MHz carrier": {"carrier_hz": 5e6},
+    "a 3 MHz carrier": {"carrier_hz": 3e6},
+    "a 3 MHz carrier, 8 iterations": {"carrier_hz": 3e6, "iterations": 8},
+}
+OF_THE_PROFILE = ("carrier_hz", "iterations")
 
 
-def cost(profile, draws, snrs):
-    """Every case has the same channels, payloads and noise."""
-    errors = {"defences off": [], "defences on": [], "carriers and crashes": []}
-    bare = profile.replace(defences=False, self_calibrate=False)
-    for seed in range(draws):
-        clean, busy = (Scene(profile, None, seed, 1, SHORT, **more) for more in ({}, BUSY))
-        noise = complex_normal(np.random.default_rng(seed), *clean.samples.shape)
-        noise *= np.float32(np.sqrt(clean.layout.fft_size / clean.layout.subcarriers))
-        for counts, scene, used in zip(
-            errors.values(), (clean, clean, busy), (bare, profile, profile)
-        ):
-            scene.profile = used
-            noisy = (scene.samples + noise * np.float32(10 ** (-snr / 20)) for snr in snrs)
-            counts.append(
-                [round(scene.packets * (1 - scene.share(scene.receive(x)))) for x in noisy]
-            )
-    sizes, first = [np.full(draws, clean.packets)] * len(snrs), None
-    for case, counts in errors.items():
-        crossing = statistics.crossings(snrs, np.transpose(counts), sizes, draws, statistics.TARGET)
-        first = crossing if first is None else first
-        at = statistics.decibels(statistics.estimate(crossing, draws))
-        more = statistics.decibels(statistics.estimate(crossing - first, draws), "+")
-        print(f"{case}: {at}, cost {more}; errors {np.sum(counts, axis=0)} of {sizes[0].sum()}")
-
-
-def delivery(label, profiles, draws, frames=1, settings=None, **impairments):
-    """At 28 dB, the share of the packets sent that each profile delivers from one recording."""
-    shares = []
-    for seed in range(draws):
-        scene = Scene(profiles[0], 28, seed, frames, settings, array_seed=seed, **impairments)
-        shares.append([])
-        for scene.profile in profiles:
-            shares[-1].append(100 * scene.share(scene.receive()))
-    columns = (f"{np.mean(s):.1f} % (worst {np.min(s):.1f})" for s in np.transpose(shares))
-    print(label, *columns, sep="   ", flush=True)
-
-
-def main(table, name, draws, *snrs):
-    profile, draws = load_profile(name), int(draws)
-    if table == "cost":
-        cost(profile, draws, [float(snr) for snr in snrs])
-    elif table == "interference":
-        cases = [{}, BUSY | {"dead_antennas": 1}, BUSY | {"carrier_db": 50}, {"voices": 1}]
-        cases += [{"voices": 3}, {"noise_sources": 1}, {"crash_rate_hz": 5, "crash_ms": 3}]
-        for case in cases + [{"audio": str(FT8)}] * FT8.exists():
-            delivery(case, [profile, profile.replace(defences=False)], draws, 2, **case)
-    elif table == "itu":
-        for condition in WATTERSON:
-            for qam in (16, 4):
-                settings = {"condition": condition}
-                delivery(f"{condition} {qam}-QAM", [profile.replace(qam=qam)], draws, 1, settings)
-    elif table == "carrier":
-        users = profile.waveform.users
-        for megahertz, count in ((3, users // 2), *((f, users) for f in (3, 4, 5, 8, 12, 16.65))):
-            tuned = profile.replace(carrier_hz=megahertz * 1e6, users=count)
-            others = [tuned.replace(iterations=8), tuned.replace(detector="mmse")]
-            delivery(
-                f"{megahertz} MHz, {count} users", [tuned, *others[: 2 * (megahertz < 5)]], draws
-            )
-    elif table == "motion":
-        for case in ({"mode_period_s": 4}, {"drift_deg_per_s": 1}, {"session_s": 2}):
-            delivery(case, [profile], draws, 8, **case)
-    else:
-        sys.exit(__doc__)
+def main() -> None:
+    arguments = sweeping.parser(__doc__, "medium", 8).parse_args()
+    rows = []
+    for case, options in CASES.items():
+        changes = {key: value for key, value in options.items() if key in OF_THE_PROFILE}
+        options = {key: value for key, value in options.items() if key not in changes}
+        profile, defended, bare = (
+            load_profile(arguments.profile).replace(**changes),
+            Tally(),
+            Tally(),
+        )
+        for seed in range(arguments.draws):
+            recording = Recording(profile, 28, seed, 3, **options)
+            recording.receive(profile, defended)
+            recording.receive(profile.replace(defences=False), bare)
+        rows.append([case, defended.share, bare.share])
+    text = (
+        f"Packets delivered from samples on `{arguments.profile}` at 28 dB, over {arguments.draws} "
+        "channels of three frames. Levels are above one user. Every carrier has the modes traced "
+        "for 16 MHz, so the last rows show the array's limit and not the ionosphere's.\n\n"
+    ) + page.table(["Band", "Delivered", "With `defences = false`"], rows)
+    sweeping.publish(arguments, __file__, "A real HF band", text)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

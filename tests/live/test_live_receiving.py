@@ -19,7 +19,7 @@ import pytest
 import zmq
 from gnuradio import bstr
 from gnuradio.bstr.cli.main import main
-from gnuradio.bstr.phy.waveform.layout import FRAME_SECONDS, layout_of
+from gnuradio.bstr.phy.waveform.layout import WAVEFORM_1, layout_of
 from gnuradio.bstr.recordings import open_recording
 
 HERE, ROOT = Path(__file__).parent, Path(__file__).parents[2]
@@ -29,7 +29,7 @@ FRAMES, LEAD_IN = 6, 0.3  # live input may have six frames waiting, so a slow ma
 
 
 def during(frame):
-    return round(LEAD_IN + (frame + 0.5) * FRAME_SECONDS, 2)
+    return round(LEAD_IN + (frame + 0.5) * WAVEFORM_1.frame_seconds, 2)
 
 
 def packets_in(path):
@@ -80,7 +80,7 @@ def replay(recording, out):
 def air(tmp_path_factory):
     """Raw samples from a clock 20 ppm off, and the packets that they carry."""
     folder, common = tmp_path_factory.mktemp("air"), ["--profile", "small", "--seed", "1"]
-    seconds = str(FRAMES * FRAME_SECONDS - 0.001)
+    seconds = str(FRAMES * WAVEFORM_1.frame_seconds - 0.001)
     assert main(["tx", *common, "--seconds", seconds, "--out", str(folder)]) == 0
     channel = ["--snr", "35", "--lead-in-s", str(LEAD_IN), "--clock-ppm", "20"]
     assert main(["channel", str(folder), *common, *channel, "--out", str(folder / "rec")]) == 0

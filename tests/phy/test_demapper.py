@@ -4,7 +4,7 @@ from gnuradio.bstr.phy import load_profile
 from gnuradio.bstr.phy.detection import demapper
 from gnuradio.bstr.phy.transmitter import map_codewords
 from gnuradio.bstr.phy.waveform import qam
-from gnuradio.bstr.phy.waveform.layout import DATA_SYMBOLS, layout_of
+from gnuradio.bstr.phy.waveform.layout import layout_of
 from gnuradio.bstr.phy.waveform.sequences import rotations
 
 
@@ -49,6 +49,6 @@ def test_demapping_undoes_the_transmitter(layout):
     bits = np.random.default_rng(1).integers(
         0, 2, (3 * layout.codewords, layout.code_length), np.uint8
     )
-    sent = map_codewords(layout, bits)[DATA_SYMBOLS].reshape(-1, 3).T
+    sent = map_codewords(layout, bits)[layout.numerology.data_symbols].reshape(-1, 3).T
     seen = np.ascontiguousarray(np.stack([sent.real, sent.imag, 0 * sent.real + 0.01], axis=1))
     assert np.array_equal(demapper.soft_demap(layout, seen, None, [0, 1, 2]).T > 0, bits)

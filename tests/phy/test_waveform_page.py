@@ -12,7 +12,7 @@ from gnuradio.bstr.phy import load_profile
 from gnuradio.bstr.phy.codes import make_code
 from gnuradio.bstr.phy.profile import CodeSettings
 from gnuradio.bstr.phy.transmitter import StationTransmitter, Transmitter
-from gnuradio.bstr.phy.waveform.layout import FRAME_SECONDS, layout_of
+from gnuradio.bstr.phy.waveform.layout import layout_of
 from gnuradio.bstr.phy.waveform.packets import from_words, intact, packets_of, random_packets
 
 PILOTS = [0, 6, 11, 17, 23, 29, 34, 40]
@@ -208,7 +208,7 @@ def test_format_2_never_changes():
 @pytest.mark.parametrize("name", ["small", "medium", "paper", "wide"])
 def test_every_profile_carries_1_7_bits_a_second_a_hertz(name):
     layout = layout_of(load_profile(name))
-    rate = 8 * layout.payload_bytes * layout.codewords / FRAME_SECONDS
+    rate = 8 * layout.payload_bytes * layout.codewords / 0.82
     assert rate / (62.5 * layout.subcarriers) > 1.7
 
 

@@ -11,12 +11,6 @@ from ..profile import SPEED_OF_LIGHT, Profile
 from .modes import Mode, ladder, only_mode
 
 WAVEFORM_FORMAT = 1
-SYMBOLS = 41
-SYMBOL_SECONDS = 0.020
-PREFIX_SECONDS = 0.004
-FRAME_SECONDS = SYMBOLS * SYMBOL_SECONDS
-PILOT_SYMBOLS = np.array([0, 6, 11, 17, 23, 29, 34, 40])
-DATA_SYMBOLS = np.delete(np.arange(SYMBOLS), PILOT_SYMBOLS)
 
 
 @dataclass(frozen=True)
