@@ -10,7 +10,7 @@ from pathlib import Path
 from .errors import InputError
 
 MB = 1 << 20
-_M_ARENA_MAX = -8  # glibc's malloc.h
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # glibc's malloc.h
 _LIMITS = {
     "ulimit -v": (resource.RLIMIT_AS, "VmSize"),
     "ulimit -d": (resource.RLIMIT_DATA, "VmData"),
@@ -58,10 +58,21 @@ def free_memory(root: Path = Path("/")) -> float:
     return free + swap
 
 
+def keep_freed_memory() -> None:
+    """For a process of our own. By default NumPy's temporaries get fresh pages every time."""
+    _share_one_heap()
+    _set_in_malloc(_M_MMAP_THRESHOLD, 32 * MB)
+    _set_in_malloc(_M_TRIM_THRESHOLD, 256 * MB)
+
+
 def _share_one_heap() -> None:
     """glibc would reserve 64 MB of addresses for each thread, and each block is a thread."""
-    with contextlib.suppress(AttributeError):
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+    _set_in_malloc(_M_ARENA_MAX, 1)
+
+
+def _set_in_malloc(parameter: int, value: int) -> None:
+    with contextlib.suppress(AttributeError):  # another C library
+        ctypes.CDLL(None).mallopt(parameter, value)
 
 
 def _text(path: Path) -> str:

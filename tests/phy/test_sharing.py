@@ -5,8 +5,8 @@ import weakref
 
 import numpy as np
 import pytest
-from gnuradio.bstr import load_profile
-from gnuradio.bstr.phy import threads
+from gnuradio.bstr import kernels, load_profile
+from gnuradio.bstr.phy import buffers, threads
 from gnuradio.bstr.phy.receiver import FrameSynchroniser, Receiver
 from station_support import Air, Sender
 
@@ -90,3 +90,26 @@ def test_a_helpers_failure_reaches_the_caller(monkeypatch):
 
     with pytest.raises(KeyError):
         threads.each(work, range(2))
+
+
+def test_fetching_pages_changes_no_byte():
+    data = np.random.default_rng(0).integers(0, 3, 1 << 18, np.uint8)
+    touched = data.copy()
+    kernels.load("signal").touch_pages([touched, touched[:0]])
+    assert np.array_equal(touched, data)
+
+
+def test_a_buffer_is_recycled_only_when_its_last_view_is_gone():
+    def address(rows):
+        return buffers.empty((rows, 1001), np.complex64).ctypes.data
+
+    buffers._idle.clear()
+    view = buffers.empty((700, 1001), np.complex64)[:1].T
+    first = view.ctypes.data
+    assert address(700) != first
+    del view
+    held = buffers.empty((701, 1001), np.complex64)
+    assert first in (held.ctypes.data, address(701))
+    for _ in range(60):
+        address(200)
+    assert len(buffers._idle) == 1

@@ -332,11 +332,13 @@ void power(const Array& beams, float scale, const Array& result)
 
 void bind_band(py::module_& module);
 void bind_cohorts(py::module_& module);
+void bind_pages(py::module_& module);
 
 void bind_kernels(py::module_& module)
 {
     bind_band(module);
     bind_cohorts(module);
+    bind_pages(module);
     module.def("copy_samples", &copy);
     module.def("demodulate", &demodulate);
     module.def("transform_beams", &to_beams);

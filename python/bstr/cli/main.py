@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__
-from .._memory import MB, check_memory
+from .._memory import MB, check_memory, keep_freed_memory
 from ..errors import InputError
 
 # Each is a module here with add_arguments(parser) and run(arguments) -> exit code.
@@ -29,6 +29,7 @@ COMMANDS = {
     "doctor": "check the installation",
 }
 _LIBRARY_BYTES = 550 * MB  # addresses that NumPy, SciPy, OpenBLAS and GNU Radio map
+_SWITCH_SECONDS = 0.0005  # that a thread back from a kernel waits for one that runs Python
 
 
 class _Parser(argparse.ArgumentParser):
@@ -55,6 +56,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(words: list[str], whole_process: bool) -> int:
     if whole_process:  # Imports make objects that last; searching them for cycles is wasted time.
         gc.disable()
+        keep_freed_memory()
+        sys.setswitchinterval(_SWITCH_SECONDS)
     # The stages and the sweep workers already fill the cores; BLAS threads would fight them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Debian's GNU Radio logs to standard output, which would spoil --json.

@@ -1,41 +1,70 @@
 """Recycles a frame's large arrays, since fresh pages cost as much as an FFT over them."""
 
 import math
+import threading
 import weakref
 from collections import deque
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from .. import kernels
+
 _ALIGNMENT = 64
 _SMALLEST = 1 << 20
+_SIZES_AN_OCTAVE = 16
 _MOST_IDLE = 16
+_PATIENCE = 48  # requests that an idle buffer may sit out: those of a few frames
+
+
+class _Idle(NamedTuple):
+    memory: NDArray[np.uint8]
+    since: int  # the number of the latest request
+
+
 # A deque's operations are atomic, so finalisers need no lock.
-_idle: deque[NDArray[np.uint8]] = deque(maxlen=_MOST_IDLE)
+_idle: deque[_Idle] = deque(maxlen=_MOST_IDLE)
+_requests, _choosing = 0, threading.Lock()
 
 
 def empty(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """An uninitialised array on a cache-line boundary, recycled once nothing refers to it."""
     size = math.prod(shape) * np.dtype(dtype).itemsize + _ALIGNMENT
-    memory = _reuse(size) if size >= _SMALLEST else None
-    if memory is None:
-        memory = np.empty(size, np.uint8)
+    memory = _memory_of(size) if size >= _SMALLEST else np.empty(size, np.uint8)
     start = -memory.ctypes.data % _ALIGNMENT
     # Behind a memoryview, every view keeps `array` alive, and not just `memory`.
     array = np.frombuffer(memory.data, dtype, math.prod(shape), start)
     if size >= _SMALLEST:
-        weakref.finalize(array, _idle.append, memory)
+        weakref.finalize(array, _put_back, memory)
     return array.reshape(shape)
 
 
-def _reuse(size: int) -> NDArray[np.uint8] | None:
-    for _ in range(len(_idle)):
-        try:
-            memory = _idle.popleft()
-        except IndexError:
-            break
-        if size <= len(memory) <= 1.25 * size:
-            return memory
-        _idle.append(memory)
-    return None
+def prepare(sizes: Sequence[int]) -> None:
+    """Has another core fetch the pages of buffers that will soon be asked for, in this order."""
+    sizes = [size for size in sizes if size >= _SMALLEST]
+    memories = [_memory_of(size + _ALIGNMENT) for size in sizes]
+    used = [memory[:size] for memory, size in zip(memories, sizes)]
+    for memory in memories:
+        _put_back(memory)
+    touch = kernels.load("signal").touch_pages
+    threading.Thread(target=touch, args=(used,), name="bstr-pages").start()
+
+
+def _put_back(memory: NDArray[np.uint8]) -> None:
+    _idle.append(_Idle(memory, _requests))
+
+
+def _memory_of(size: int) -> NDArray[np.uint8]:
+    global _requests
+    with _choosing:
+        _requests, found = _requests + 1, None
+        for idle in [_idle.popleft() for _ in range(len(_idle))]:
+            if found is None and size <= len(idle.memory) <= 1.25 * size:
+                found = idle.memory
+            elif _requests - idle.since < _PATIENCE:
+                _idle.append(idle)
+    # Rounded up, so that nearly equal sizes can swap. Pages never touched cost nothing.
+    step = (1 << size.bit_length() - 1) // _SIZES_AN_OCTAVE
+    return np.empty(-(-size // step) * step, np.uint8) if found is None else found

@@ -9,7 +9,7 @@ from ..results.directory import Outcome
 from .collector import Collector
 from .graph import Graph
 from .live_input import Live
-from .memory import check_receiver_memory
+from .memory import check_receiver_memory, prepare_receiver_memory
 
 
 def decode_here(
@@ -24,6 +24,7 @@ def decode_here(
     """``progress`` is given the samples done and a line of status."""
     if recording:
         check_receiver_memory(profile, recording.samples)
+    prepare_receiver_memory(profile)
     source = recording_source(profile, recording) if recording else live.source
     graph = Graph(profile, [source], collector.take, calibration, live=not recording)
     live.attach(graph.top, source, graph.receiver)

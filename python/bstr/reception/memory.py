@@ -3,6 +3,7 @@
 import math
 
 from .._memory import MB, check_memory
+from ..phy import buffers
 from ..phy.profile import Profile
 from ..phy.threads import stage_threads
 from ..phy.waveform.layout import layout_of
@@ -27,3 +28,12 @@ def memory_needed(profile: Profile, samples: int | None = None) -> float:
 def check_receiver_memory(profile: Profile, samples: int | None = None) -> None:
     reserved = _RESERVED_BYTES + 8 * MB * stage_threads()
     check_memory(f"profile {profile.name}", memory_needed(profile, samples), reserved)
+
+
+def prepare_receiver_memory(profile: Profile) -> None:
+    """The first frame passes the stages one by one, which leaves a core free to fetch pages."""
+    layout = layout_of(profile)
+    samples = layout.frame_length + 6 * layout.prefix
+    spectrum = layout.numerology.symbols * layout.subcarriers
+    if stage_threads() > 1:
+        buffers.prepare([8 * layout.antennas * rows for rows in (samples, spectrum, spectrum)])

@@ -119,7 +119,8 @@ def _score(
     for pilot, row in enumerate(pilot_rows):
         if row < len(products) and templates[:, pilot].any():
             part = rows[row * len(shifts) :][: len(total)]
-            total[: len(part)] += part @ templates[:, pilot].T
+            # NumPy gives only contiguous arrays to BLAS.
+            total[: len(part)] += part @ np.ascontiguousarray(templates[:, pilot]).T
             chance[: len(part) // len(shifts)] += energy[row:][:count]
     score = power_of(total).reshape(count, len(shifts), users) / chance[:, None, None]
     return np.asarray(score.transpose(2, 0, 1))
