@@ -8,6 +8,7 @@ from gnuradio.bstr.phy.stations import tiles
 from gnuradio.bstr.phy.stations.channel import CohortEstimate, CohortNoise, StationChannel
 from gnuradio.bstr.phy.stations.demodulation import beam_streams, demodulate_rows
 from gnuradio.bstr.phy.stations.detection import detect_cohort
+from gnuradio.bstr.phy.sync.screening import Templates
 from gnuradio.bstr.phy.waveform.layout import layout_of
 
 pytestmark = pytest.mark.usefixtures("every_instruction_set")
@@ -109,3 +110,20 @@ def test_detection_is_the_mmse_turbo_detector(layout, users):
         mean = mean + filters @ (spectrum[:, t, k] - h @ mean) / a
         ours = np.array([got[user][:, element] for user in range(users)]).T
         assert np.allclose(ours, [mean.real, mean.imag, 1 / a - variance], rtol=2e-3, atol=2e-4)
+
+
+@pytest.mark.parametrize(("starts", "shifts"), [(1, 1), (37, 15), (16, 20)])
+def test_screening_is_a_correlation(starts, shifts):
+    rng, rows = np.random.default_rng(shifts), np.array([0, 3, 8])
+    pilots = np.exp(0.5j * np.pi * (rng.integers(4, size=(5, 3, 25)) + 0.5))
+    products = normal(rng, starts + 5, 2 * 23 + shifts)
+    padded = np.pad(products, ((0, 3), (0, 0)))
+    seen = padded[np.arange(starts)[:, None] + rows]
+    seen = seen[..., np.arange(shifts)[:, None] + 2 * np.arange(23)]
+    sums = np.einsum("npsk,upk->uns", seen, pilots[..., :-2] * pilots[..., 2:].conj())
+    chance = 23 * np.mean(np.abs(padded) ** 2, axis=1)[np.arange(starts)[:, None] + rows].sum(
+        axis=1
+    )
+    assert close(
+        Templates(pilots, rows, 2).score(products, starts), np.abs(sums) ** 2 / chance[:, None]
+    )

@@ -1,5 +1,6 @@
-// The kernels of cohorts.h. Every shape and index is checked here.
+// The kernels of cohorts.h and screening.h. Every shape and index is checked here.
 #include <gnuradio/bstr/cohorts.h>
+#include <gnuradio/bstr/screening.h>
 
 #include "arrays.h"
 
@@ -133,6 +134,24 @@ void detect_stations(const py::object& source,
     detect_cohort(cohort, grid, symbol, used, known, target);
 }
 
+void quarter_turns(const Array& rows,
+                   const Array& places,
+                   const Array& ends,
+                   const Array& values,
+                   const Array& power)
+{
+    QuarterTurns templates{ places.shape(0), places.shape(1), places.shape(2), {}, {}, {} };
+    const Index users = templates.users, pilots = templates.pilots, width = templates.width;
+    const Index count = values.shape(0), starts = power.shape(1), shifts = power.shape(2);
+    templates.row = indices(rows, { pilots }, INT32_MAX);
+    templates.places = indices(places, { users, pilots, width }, width);
+    templates.ends = indices(ends, { users, pilots, 4 }, width + 1);
+    const Sample* source = in<Sample>(values, { count, 2 * width + shifts });
+    float* target = out<float>(power, { users, starts, shifts });
+    const Unlocked unlocked;
+    correlate_quarter_turns(templates, source, count, starts, shifts, target);
+}
+
 } // namespace
 } // namespace gr::bstr
 
@@ -145,5 +164,6 @@ void bind_cohorts(py::module_& module)
     module.def("covariances", &band_covariances);
     module.def("project", &responses_pass<false>);
     module.def("subtract_responses", &responses_pass<true>);
+    module.def("correlate_quarter_turns", &quarter_turns);
     module.def("detect_cohort", &detect_stations);
 }

@@ -1,7 +1,7 @@
 """Tries every user at every start and frequency, cheaply, and lists the likeliest.
 
 Neighbouring subcarriers fade alike, so y[k + d] y*[k] follows the pilots' p[k + d] p*[k] whatever
-the path's gain, and all the pilot symbols and beams add up. One matrix product tries them all.
+the path's gain, and all the pilot symbols and beams add up.
 """
 
 from collections.abc import Sequence
@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics import power_of
+from ... import kernels
+from ..numerics import middle, power_of
+from ..threads import each
 from .subband import View
 
 MOST_OFFSET_HZ = 110.0
-_AFFORDABLE = 1e8  # multiplications, up to which more distances d are tried
+_AFFORDABLE = 1e8  # additions, up to which more distances d are tried
 _MOST_DISTANCES = 8
 _HYPOTHESES = 3  # for each user
 
@@ -49,29 +51,26 @@ def screen(band: View, ranges: dict[int, tuple[int, int]]) -> dict[int, list[Hyp
     shifts = np.arange(-most_shift, most_shift + 1)  # half subcarriers
     cost = len(groups) * len(starts) * len(shifts) * grid.pilots[users].size
     distances = _distances(grid.pilots, int(np.clip(_AFFORDABLE / cost, 1, _MOST_DISTANCES)))
-    templates = [_products(grid.pilots[users], distance).conj() for distance in distances]
-    allowed = (low <= starts[:count]) & (starts[:count] <= high)
+    templates = [Templates(grid.pilots[users], pilot_rows, distance) for distance in distances]
+    allowed = ((low <= starts[:count]) & (starts[:count] <= high))[:, :, None]
 
-    found: list[tuple[NDArray[Any], NDArray[Any], NDArray[np.intp]]] = []
+    def judge(products: Sequence[NDArray[Any]], beams: NDArray[np.intp]) -> tuple[Any, ...]:
+        score = sum(own.score(part, count) for own, part in zip(templates, products))
+        score = (score * allowed).reshape(len(users), -1)
+        return score.max(axis=1), score.argmax(axis=1), beams, products
 
-    def judge(products: Sequence[NDArray[Any]], beams: NDArray[np.intp]) -> None:
-        pairs = zip(products, templates)
-        score = sum(_score(*pair, shifts, pilot_rows, count) for pair in pairs)
-        score = (score * allowed[:, :, None]).reshape(len(users), -1)
-        found.append((score.max(axis=1), score.argmax(axis=1), beams))
-
-    totals: list[Any] = [0] * len(distances)
-    for beams in groups:
+    def try_group(beams: NDArray[np.intp]) -> tuple[Any, ...]:
         spectra = _spectra(band, beams, starts, most_shift)
-        products = [_summed_products(spectra, 2 * distance) for distance in distances]
-        totals = [total + part for total, part in zip(totals, products)]
-        judge(products, beams)
+        return judge([_products(spectra, 2 * d).sum(axis=0) for d in distances], beams)
+
+    found = each(try_group, groups)
     if len(groups) > 2:  # an array that is not calibrated spreads a station over every beam
-        judge(totals, np.concatenate(groups))
+        totals = [sum(parts) for parts in zip(*(products for *_, products in found))]
+        found += (judge(totals, np.concatenate(groups)),)
 
     hypotheses: dict[int, list[Hypothesis]] = {}
     for row, user in enumerate(users):
-        for score, place, beams in sorted(found, key=lambda each: -each[0][row])[:_HYPOTHESES]:
+        for score, place, beams, _ in sorted(found, key=lambda one: -one[0][row])[:_HYPOTHESES]:
             if score[row] > 0:
                 start, shift = divmod(int(place[row]), len(shifts))
                 offset_hz = float(shifts[shift] * grid.rate / grid.fft_size / 2)
@@ -88,39 +87,42 @@ def _products(values: NDArray[Any], distance: int) -> NDArray[Any]:
     return np.asarray(values[..., distance:] * values[..., :-distance].conj())
 
 
-def _summed_products(spectra: NDArray[Any], distance: int) -> NDArray[Any]:
-    return np.asarray(_products(spectra, distance).sum(axis=0))
-
-
 def _spectra(band: View, beams: Any, starts: NDArray[Any], most_shift: int) -> NDArray[Any]:
     """(beams, starts, half subcarriers), weighted by their shares, with carriers held down."""
     import scipy.fft
 
     grid = band.grid
     windows = band.windows(beams, starts + grid.prefix // 2, grid.fft_size)
-    bins = np.arange(2 * grid.bins[0] - most_shift, 2 * grid.bins[-1] + most_shift + 2)
+    bins = np.arange(2 * grid.bins[0] - most_shift, 2 * grid.bins[-1] + most_shift + 3)
     spectra = scipy.fft.fft(windows, 2 * grid.fft_size).take(bins, axis=2, mode="wrap")
     level = power_of(spectra[:, ::4]).mean(axis=1, keepdims=True)
-    level = np.maximum(level, np.median(level, axis=2, keepdims=True)) + np.float32(1e-20)
+    level = np.maximum(level, middle(level)) + np.float32(1e-20)
     spectra *= np.sqrt(band.share[beams, None, None] / level).astype(np.float32)
     return np.asarray(spectra)
 
 
-def _score(
-    products: NDArray[Any], templates: NDArray[Any], shifts: Any, pilot_rows: Any, count: int
-) -> NDArray[np.float32]:
-    """(users, starts, shifts): the correlation's power over what chance gives it."""
-    users, _, width = templates.shape
-    by_shift = np.lib.stride_tricks.sliding_window_view(products, 2 * width - 1, axis=1)
-    rows = np.ascontiguousarray(by_shift[:, : len(shifts), ::2]).reshape(-1, width)
-    energy = power_of(products).sum(axis=1) * (width / products.shape[1])
-    total = np.zeros((count * len(shifts), users), np.complex64)
-    chance = np.full(count, 1e-20, np.float32)
-    for pilot, row in enumerate(pilot_rows):
-        if row < len(products) and templates[:, pilot].any():
-            part = rows[row * len(shifts) :][: len(total)]
-            # NumPy gives only contiguous arrays to BLAS.
-            total[: len(part)] += part @ np.ascontiguousarray(templates[:, pilot]).T
-            chance[: len(part) // len(shifts)] += energy[row:][:count]
-    score = power_of(total).reshape(count, len(shifts), users) / chance[:, None, None]
-    return np.asarray(score.transpose(2, 0, 1))
+class Templates:
+    """The conjugates of the pilots' products, which for 4-QAM are all powers of j.
+
+    A pilot symbol with empty subcarriers, as the preamble has, is left out.
+    """
+
+    def __init__(self, pilots: NDArray[Any], rows: NDArray[Any], distance: int) -> None:
+        full = pilots.all(axis=(0, 2))
+        turns = np.rint(np.angle(_products(pilots[:, full], distance)) * (-2 / np.pi)) % 4
+        self._places = np.ascontiguousarray(np.argsort(turns, kind="stable"), np.int32)
+        self._ends = np.ascontiguousarray(
+            np.sum(turns[..., None] <= np.arange(4), axis=2), np.int32
+        )
+        self._rows = rows[full].astype(np.int32)
+
+    def score(self, products: NDArray[Any], starts: int) -> NDArray[np.float32]:
+        """(users, starts, shifts): the correlation's power over what chance gives it."""
+        users, _, width = self._places.shape
+        power = np.empty((users, starts, products.shape[1] - 2 * width), np.float32)
+        run = kernels.load("signal").correlate_quarter_turns
+        run(self._rows, self._places, self._ends, np.ascontiguousarray(products), power)
+        energy = power_of(products).mean(axis=1) * width
+        energy = np.pad(energy, (0, starts + self._rows[-1]))
+        chance = energy[self._rows[:, None] + np.arange(starts)].sum(axis=0) + np.float32(1e-20)
+        return np.asarray(power / chance[:, None])
