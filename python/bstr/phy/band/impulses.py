@@ -23,11 +23,12 @@ def find_impulses(level: NDArray[np.float32], block: int) -> NDArray[np.intp]:
     middle, upper = some[:, some.shape[1] // 2], some[:, some.shape[1] * 3 // 4]
     if not middle.any():
         return np.zeros(0, np.intp)
-    spread, heard = np.zeros(len(blocks)), middle > 0
+    heard = middle > 0
     own = (upper[heard] / middle[heard]).astype(float) ** 2 - 1
     # The level is more erratic for as long as fewer stations send.
     around = np.lib.stride_tricks.sliding_window_view(np.pad(own, 4, mode="edge"), 9)
-    spread[heard] = np.maximum(np.median(own), 0.8 * np.sort(around)[:, 4])
+    spread = np.full(len(blocks), np.median(own))
+    spread[heard] = np.maximum(spread[heard], 0.8 * np.sort(around)[:, 4])
     edged = np.concatenate([middle[:1], middle, middle[-1:]])
     usual = np.maximum(np.maximum(edged[:-2], edged[2:]), middle)
     limit = np.sqrt(np.maximum(_LEAST_CRASH, 1 + _CRASH * spread), dtype=np.float32)
