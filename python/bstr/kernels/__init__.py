@@ -10,6 +10,7 @@ from ..errors import InputError
 _BEST_FIRST = ("avx512", "avx2", "baseline")
 
 
+@functools.cache
 def _module(family: str, instruction_set: str) -> ModuleType:
     return importlib.import_module(f"._{family}_{instruction_set}", __name__)
 

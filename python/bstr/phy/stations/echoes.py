@@ -18,13 +18,15 @@ _SIDELOBE = 0.012  # of a peak: the most that the sine window leaves beside it
 _NEGLIGIBLE = 7e-4  # of the station's power
 _FAINT = 0.02  # of the noise
 _WIDTH = 0.3  # an echo is three taps this far apart, in units of 1 / bandwidth
+_NEIGHBOURS = np.array([[-1], [0], [1]])
 _RIDGE = 1e-4
 _CLEAR_DRIFT = 1.5  # log-likelihood
 
 
 def vertex(left: Any, top: Any, right: Any) -> Any:
     """Where the parabola through three values peaks, from -1 to 1."""
-    return np.clip(0.5 * (right - left) / np.maximum(2 * top - left - right, 1e-30), -1, 1)
+    slope = (right - left) / 2
+    return slope / np.maximum(2 * top - left - right, abs(slope) + 1e-30)
 
 
 @functools.lru_cache(maxsize=4)
@@ -61,7 +63,7 @@ def find_drift(layout: Layout, profiles: NDArray[Any], symbols: Any, expected: f
     drifts, lags, turns = _drift_trials(layout, tuple(symbols.tolist()))
     harmonics = np.fft.rfft(profiles)[:, lags].T.astype(np.complex64)
     sharpness = power_of(turns @ harmonics[:, :, None]).sum(axis=(0, 2), dtype=float)
-    best = int(np.clip(np.argmax(sharpness), 1, len(drifts) - 2))
+    best = 1 + int(sharpness[1:-1].argmax())
     between = vertex(*sharpness[best - 1 : best + 2])
     # Sharpness grows as the square of the peaks' height, and the log-likelihood as the height.
     height = np.sqrt(sharpness / len(lags))
@@ -80,6 +82,15 @@ def aligned_profile(layout: Layout, profiles: Any, symbols: Any, drift: float) -
     return np.asarray((1 - late + whole) @ moved[:, :-1] + (late - whole) @ moved[:, 1:])
 
 
+@functools.lru_cache(maxsize=4)
+def _searched(layout: Layout, size: int) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """A profile's places within the prefix and a quarter more each way, and their delays."""
+    step, prefix = 1 / (layout.numerology.spacing_hz * size), layout.numerology.prefix_seconds
+    reach = min(int(0.75 * prefix / step), size // 2) + 1
+    places = round(prefix / 2 / step) + np.arange(-reach, reach)
+    return places % size, places * step
+
+
 def find_echoes(
     layout: Layout, profile: NDArray[Any], sizes: Any, known: NDArray[Any], explained: float
 ) -> NDArray[np.float64]:
@@ -87,25 +98,21 @@ def find_echoes(
 
     ``explained`` is the height that the ``known`` echoes would have in it together.
     """
-    numerology, terms = layout.numerology, sizes[0] * sizes[1]
-    period, middle = 1 / numerology.spacing_hz, numerology.prefix_seconds / 2
-    step = period / len(profile)
-    delays = (np.arange(len(profile)) * step - middle + period / 2) % period + middle - period / 2
-    inside = np.abs(delays - middle) <= 1.5 * middle
+    terms, (places, delays) = sizes[0] * sizes[1], _searched(layout, len(profile))
     floor = float(np.partition(profile, len(profile) * 2 // 5)[len(profile) * 2 // 5])
     # Many terms rarely stray far, but the beams' noise is not quite white, nor independent.
     chance = floor * (1 + 5 / np.sqrt(terms) + 8 / terms)
-    highest = profile[inside].max()
+    heights = profile[places]
+    highest = heights[1:-1].max()
     faint = max(_NEGLIGIBLE * explained, _FAINT * sizes[1] * layout.subcarriers * bool(len(known)))
     least = max(chance, floor + max(_SIDELOBE * (highest - floor), faint))
     least = least if len(known) else min(least, highest)
-    left, right = np.roll(profile, 1), np.roll(profile, -1)
-    peaks = np.flatnonzero(inside & (profile >= least) & (profile >= left) & (profile >= right))
+    peaks = 1 + np.flatnonzero(heights[1:-1] >= least)
+    peaks = peaks[heights[peaks] >= np.maximum(heights[peaks - 1], heights[peaks + 1])]
     room = min(_MOST_ECHOES, layout.subcarriers // 5) - len(known)
-    peaks = peaks[np.argsort(-profile[peaks])][: max(room, 0)]
-    low, top, high = (np.sqrt(np.abs(values[peaks] - floor)) for values in (left, profile, right))
-    between = vertex(low, top, high)
-    return np.asarray(delays[peaks] + between * step)
+    peaks = peaks[(-heights[peaks]).argsort()][: max(room, 0)]
+    between = vertex(*np.sqrt(np.abs(heights[peaks + _NEIGHBOURS] - floor)))
+    return np.asarray(delays[peaks] + between * (delays[1] - delays[0]))
 
 
 @dataclass(frozen=True, eq=False)
