@@ -50,11 +50,13 @@ class Mode:
     def needed_snr_db(self) -> float:
         """Roughly what delivers 90 % on two fading paths, with the noise of the occupied band.
 
-        Shannon's limit, and a gap fitted to the thresholds in docs/measurements.md. The gap grows
-        with the code rate, since a weaker code rides out fewer fades.
+        Shannon's limit times a gap that grows with the code rate, since a weaker code rides out
+        fewer fades, plus what finding the frame and the channel takes. The constants leave about
+        1 dB over the thresholds in docs/measurements.md.
         """
         rate = self.code.information / self.code.length
-        return 10 * math.log10(2 ** (rate * self.bits_per_symbol) - 1) + 6 + 7 * rate**2
+        limit, gap_db = 2 ** (rate * self.bits_per_symbol) - 1, 4.5 + 6 * rate**2
+        return 10 * math.log10(limit * 10 ** (gap_db / 10) + 0.22)
 
     @property
     def peak(self) -> float:
