@@ -1,6 +1,7 @@
 """Live reception at the true rate: through overflows, and the latency of its packets. 0 s skips."""
 
 import argparse
+import contextlib
 import json
 import socket
 import subprocess
@@ -44,8 +45,9 @@ def stream(scene: Scene, out: Path, losses: list[float]) -> tuple[dict[str, Any]
         heard = []
         with subprocess.Popen(command, stdout=subprocess.DEVNULL) as rx:
             while subscriber.poll(200) or rx.poll() is None:
-                if subscriber.poll(0):
-                    heard.append((subscriber.recv(), time.monotonic()))
+                with contextlib.suppress(zmq.Again):
+                    while True:
+                        heard.append((subscriber.recv(zmq.NOBLOCK), time.monotonic()))
         tx.kill()
         began = float(tx.stdout.readline())
     report = json.loads((out / "report.json").read_text())

@@ -22,12 +22,15 @@ def main() -> None:
             scenes = (simulate(folder, profile, SECONDS, stations) for stations in STATIONS)
             commands = (scene.receiver(folder / "out", scene.recording) for scene in scenes)
             peaks = [usage_of(command).peak_megabytes for command in commands]
-            rows.append((f"`{profile}`", *peaks, round(memory_needed(load_profile(profile))) >> 20))
+            settings = load_profile(profile)
+            estimate = round(memory_needed(settings, SECONDS * settings.waveform.sample_rate))
+            rows.append((f"`{profile}`", *peaks, estimate >> 20))
     write_section(
         __file__,
         "Memory",
         f"Peak resident megabytes in a replay of {SECONDS} s ({CONDITIONS}). `bstr rx` refuses to "
-        "start when less than the estimate is free, which leaves out the libraries.\n\n"
+        "start when less than the estimate is free, which is for aligned stations and leaves out "
+        "the libraries. Live input takes about twice as much.\n\n"
         + table(("Profile", *(name.capitalize() for name in STATIONS), "Estimate"), rows),
     )
 

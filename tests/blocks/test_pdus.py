@@ -1,10 +1,17 @@
 """PDUs as arrays, and slices of them for stock blocks."""
 
+import dataclasses
+from types import SimpleNamespace
+
 import numpy as np
 import pmt
 import pytest
 from block_support import Chain, Source, alone, listen, scene
 from gnuradio import blocks, bstr, gr, pdu
+from gnuradio.bstr._pdu import dictionary_of
+from gnuradio.bstr.blocks._runtime.messages import serialised_packets
+from gnuradio.bstr.phy.waveform.layout import layout_of
+from gnuradio.bstr.phy.waveform.packets import random_packets
 
 
 @pytest.mark.parametrize("dtype", ["c8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"])
@@ -81,3 +88,28 @@ def test_a_beam_and_a_users_llrs_pass_whole_through_pdu_to_tagged_stream():
     beams, llrs = ([bstr.pdu_to_array(message)[0] for message in kept] for kept in whole)
     np.testing.assert_array_equal(taps[0][-1].data(), np.array(beams)[..., 2].ravel())
     np.testing.assert_array_equal(taps[1][-1].data(), np.array(llrs)[..., 24:].ravel() / 4)
+
+
+def test_packets_are_serialised_as_pmt_does_it():
+    profile = bstr.load_profile("small")
+    rng, layout = np.random.default_rng(0), layout_of(profile)
+    packets = random_packets(layout, rng, 0)
+    packets = dataclasses.replace(
+        packets,
+        sequence=rng.choice([0, 7, 2**31, 2**32 - 1], len(packets)),
+        length=rng.choice([0, 1, layout.payload_bytes], len(packets)),
+        last=rng.random(len(packets)) < 0.5,
+        framed=rng.random(len(packets)) < 0.5,
+    )
+    starts = layout.sample_rate * np.arange(layout.users, dtype=float)
+    report = SimpleNamespace(index=3, start=0, station_start=starts, snr_db=starts + 0.5)
+    ours = serialised_packets(SimpleNamespace(packets=packets, report=report, profile=profile))
+    assert len(ours) == len(packets)
+    for row, (serialised, payload) in enumerate(zip(ours, packets.payloads())):
+        user = packets.user[row]
+        metadata = {"framed": True} if packets.framed[row] else {}
+        metadata |= {"last": packets.last[row], "sequence": packets.sequence[row], "user": user}
+        metadata |= {"frame": 3, "time": float(user), "snr_db": report.snr_db[user]}
+        pdu = pmt.cons(dictionary_of(metadata), pmt.init_u8vector(len(payload), list(payload)))
+        assert serialised == pmt.serialize_str(pdu)
+        assert pmt.is_pdu(back := pmt.deserialize_str(serialised)) and pmt.equal(back, pdu)

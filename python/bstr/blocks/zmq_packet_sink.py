@@ -11,7 +11,8 @@ from ..live import sockets
 from ..phy.profile_file import load_profile
 from ..phy.waveform.layout import layout_of
 from ..results.packet_log import packet_lines, start_times
-from ._runtime import ProfileSource, Result, guarded, packet_messages, result_of
+from ._runtime import ProfileSource, Result, guarded, result_of
+from ._runtime.messages import serialised_packets
 
 _FORMATS = ("pdu", "json")
 _QUEUED_FRAMES = 8  # a frame's packets leave in one burst, far above ZeroMQ's default queue
@@ -32,7 +33,7 @@ class zmq_packet_sink(gr.basic_block):
             raise InputError(f"unknown packet format {format!r}; give {' or '.join(_FORMATS)}")
         layout = layout_of(load_profile(profile))
         gr.basic_block.__init__(self, "zmq_packet_sink", None, None)
-        self._encode = _as_pdus if format == "pdu" else _as_json
+        self._encode = serialised_packets if format == "pdu" else _as_json
         self._address = sockets.full_address(address)
         self._queued = max(1000, _QUEUED_FRAMES * layout.users * layout.codewords)
         self._listen()
@@ -56,11 +57,6 @@ class zmq_packet_sink(gr.basic_block):
     def stop(self) -> bool:
         sockets.close(self._socket)
         return True
-
-
-def _as_pdus(result: Result) -> list[bytes]:
-    pdus = packet_messages(result)
-    return [pmt.serialize_str(pdu) for pdu in pdus]
 
 
 def _as_json(result: Result) -> list[bytes]:

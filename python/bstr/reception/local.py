@@ -22,10 +22,10 @@ def decode_here(
     progress: Callable[[float, str], None],
 ) -> tuple[Outcome, Exception | None]:
     """``progress`` is given the samples done and a line of status."""
-    if recording:
-        check_receiver_memory(profile, recording.samples)
-    prepare_receiver_memory(profile)
     source = recording_source(profile, recording) if recording else live.source
+    if recording:
+        check_receiver_memory(profile, recording.samples, source._can_read_again())
+    prepare_receiver_memory(profile)
     graph = Graph(profile, [source], collector.take, calibration, live=not recording)
     live.attach(graph.top, source, graph.receiver)
     collector.results.open()

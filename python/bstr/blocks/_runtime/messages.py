@@ -1,6 +1,7 @@
 """The decoder's last words on a frame: its packets, and the report that names all its results."""
 
 import collections
+import functools
 import itertools
 import weakref
 from dataclasses import dataclass
@@ -20,31 +21,47 @@ from .ports import NOTHING
 from .stream import Stream
 
 GAP_TAG = pmt.intern("bstr_gap")
+_PAIR = pmt.serialize_str(pmt.cons(pmt.PMT_NIL, pmt.PMT_NIL))[:1]
 _KEPT_BYTES, _KEPT_LEAST = 8 << 20, 16
 
 
 def packet_messages(result: "Result") -> list[Any]:
     """A PDU for each packet."""
+    return list(map(pmt.deserialize_str, serialised_packets(result)))
+
+
+def serialised_packets(result: "Result") -> list[bytes]:
+    """Each PDU as ``pmt.serialize_str`` gives it. Building PMTs takes ten times as long."""
     packets, report = result.packets, result.report
     times = start_times(report, layout_of(result.profile))
-    keys = [pmt.intern(key) for key in ("user", "sequence", "last", "framed")]
-    shared = [
-        pmt.dict_add(
-            dictionary_of({"frame": report.index, "time": time, "snr_db": snr}),
-            keys[0],
-            pmt.from_long(user),
-        )
+    of_user = [
+        _entries({"user": user, "frame": report.index, "time": time, "snr_db": snr})
         for user, (time, snr) in enumerate(zip(times, report.snr_db.tolist()))
     ]
-    columns = packets.user.tolist(), packets.sequence.tolist(), packets.last.tolist()
-    messages = []
-    for user, sequence, last, framed, payload in zip(*columns, packets.framed, packets.payloads()):
-        metadata = pmt.dict_add(shared[user], keys[1], pmt.from_long(sequence))
-        metadata = pmt.dict_add(metadata, keys[2], pmt.from_bool(last))
-        if framed:
-            metadata = pmt.dict_add(metadata, keys[3], pmt.PMT_T)
-        messages.append(pmt.cons(metadata, pmt.init_u8vector(len(payload), list(payload))))
-    return messages
+    of_flags = [
+        [_PAIR + _entries(framed | {"last": last}) for last in (False, True)]
+        for framed in ({}, {"framed": True})
+    ]
+    head = functools.cache(_before_payload)
+    of_sequence = functools.cache(lambda sequence: _entries({"sequence": sequence}))
+    columns = packets.framed, packets.last, packets.sequence, packets.user
+    return [
+        of_flags[framed][last] + of_sequence(sequence) + of_user[user] + head(len(data)) + data
+        for framed, last, sequence, user, data in zip(
+            *(column.tolist() for column in columns), packets.payloads()
+        )
+    ]
+
+
+def _before_payload(length: int) -> bytes:
+    """The end of a dictionary, and the start of a vector of bytes."""
+    whole = pmt.serialize_str(pmt.PMT_NIL) + pmt.serialize_str(pmt.make_u8vector(length, 0))
+    return bytes(whole[: len(whole) - length])
+
+
+def _entries(metadata: dict[str, Any]) -> bytes:
+    """A serialised dictionary without its end, so that they can be joined."""
+    return bytes(pmt.serialize_str(dictionary_of(metadata))[:-1])
 
 
 @dataclass(frozen=True)

@@ -17,17 +17,21 @@ from .ports import Ticket, changed
 _SAMPLE_BYTES_IN_FLIGHT = 400 << 20
 
 
+def most_in_flight(profile: Profile, live: bool) -> int:
+    layout = layout_of(profile)
+    fitting = _SAMPLE_BYTES_IN_FLIGHT // (layout.frame_length * layout.antennas * 8)
+    # A replay needs only enough to keep the cores busy; live input also rides out a stall.
+    # Never fewer than two: the detector may keep one open until it has seen the next.
+    return max(2, min(fitting, 6 if live else 3))
+
+
 @guarded
 class Stream(Node):
     """The message half of frame_sync. Its end ends every block behind it."""
 
     def __init__(self, profile: Profile, live: bool) -> None:
         super().__init__("frame_sync")
-        layout = layout_of(profile)
-        fitting = _SAMPLE_BYTES_IN_FLIGHT // (layout.frame_length * layout.antennas * 8)
-        # A replay needs only enough to keep the cores busy; live input also rides out a stall.
-        # Never fewer than two: the detector may keep one open until it has seen the next.
-        self.limit = max(2, min(fitting, 6 if live else 3))
+        self.limit = most_in_flight(profile, live)
         self.profile, self.live = profile, live
         self.samples = self.admitted = self.dropped = self._dropped_run = self._samples_done = 0
         self.signal_problems: list[str] = []
