@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.signal
+from gnuradio.bstr import sim
 from gnuradio.bstr.payloads import Payloads
 from gnuradio.bstr.phy import load_profile
 from gnuradio.bstr.phy.band.narrowband import narrowband_part
@@ -33,3 +34,8 @@ def test_only_what_has_no_prefix_is_taken_out(profile, half_width_hz):
     assert share_taken(user) == 0
     assert share_taken(station) > 0.9
     assert share_taken(beat + beat**2) > 0.9
+
+
+def test_a_simulated_voice_covers_a_band_that_is_narrower_than_itself():
+    (voice,) = sim.ArrayStream(sim.Channel(SSB, impairments=sim.Impairments(voices=1)), 20).stations
+    assert voice.frequency_hz <= -1200 and voice.frequency_hz + 3000 >= 1200

@@ -52,7 +52,8 @@ def stations(channel: Channel) -> list[Station]:
         for number in range(count):
             rng = random_stream(channel.seed, kind, number)
             (cosine, across), edge = _direction(rng), -layout.frequencies[0]
-            frequency = rng.uniform(-edge, edge - (kind != "carrier") * _SIDEBAND_HZ)
+            # A sideband lies within the users' band, or covers one that is narrower than itself.
+            frequency = rng.uniform(*sorted((-edge, edge - (kind != "carrier") * _SIDEBAND_HZ)))
             if kind == "carrier":
                 waveform = steady(rng.random())
             elif kind == "voice":
