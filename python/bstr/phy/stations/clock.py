@@ -15,6 +15,7 @@ from .channel import StationChannel
 from .echoes import MOST_DRIFT, vertex
 
 _MEMORY = 8  # frames
+_ENOUGH_FRAMES = 4  # where one is too coarse; on `ssb` they leave about 30 ppm RMS
 _STRONGEST = 4  # components
 _COARSEST = 1.25e-4  # one frame's resolution of the drift, for that alone to be worth reporting
 
@@ -29,7 +30,8 @@ class Clock:
     def ppm(self, layout: Layout) -> float:
         """How fast it runs against the array's; NaN while that is too uncertain."""
         resolution = 1 / (layout.bandwidth_hz * layout.numerology.frame_seconds)
-        return -1e6 * self.drift if self.frames > 1 or resolution < _COARSEST else np.nan
+        known = resolution < _COARSEST or self.frames >= _ENOUGH_FRAMES
+        return -1e6 * self.drift if known else np.nan
 
 
 def follow_clock(layout: Layout, old: Clock | None, start: int, channel: StationChannel) -> Clock:

@@ -65,7 +65,7 @@ def screen(band: View, ranges: dict[int, tuple[int, int]]) -> dict[int, list[Hyp
 
     found = each(try_group, groups)
     if len(groups) > 2:  # an array that is not calibrated spreads a station over every beam
-        totals = [sum(parts) for parts in zip(*(products for *_, products in found))]
+        totals = [np.sum(parts, axis=0) for parts in zip(*(products for *_, products in found))]
         found += (judge(totals, np.concatenate(groups)),)
 
     hypotheses: dict[int, list[Hypothesis]] = {}
