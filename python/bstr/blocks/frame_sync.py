@@ -10,6 +10,7 @@ from gnuradio import gr
 
 from ..phy.profile_file import load_profile
 from ..phy.receiver import FrameSynchroniser
+from ..phy.threads import at_work
 from ..phy.waveform.layout import layout_of
 from ._runtime import GAP_TAG, WORK_DONE, ProfileSource, guarded, run_of
 from ._runtime.result_sink import ResultSink
@@ -94,7 +95,8 @@ class Finder(gr.basic_block):
             else:
                 count = min(count, tag.offset - first)
         count = min(count, synchroniser.wanted())
-        self._send(synchroniser.push(inputs[0][:count]), now)
+        with at_work():
+            self._send(synchroniser.push(inputs[0][:count]), now)
         self.stream.samples += count
         self.consume(0, count)
         return 0

@@ -1,11 +1,13 @@
 """The one pool of threads that every stage shares."""
 
+import contextlib
 import functools
 import os
+import threading
 import weakref
 from collections import deque
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from ..errors import InputError
@@ -13,6 +15,7 @@ from ..errors import InputError
 _Item = TypeVar("_Item")
 _Outcome = TypeVar("_Outcome")
 _PARTS_A_THREAD = 2  # so that a helper which comes late still finds some
+_at_work: set[int] = set()  # threads that are running a stage
 
 
 def stage_threads() -> int:
@@ -30,6 +33,16 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:  # a forked child n
     return ThreadPoolExecutor(threads, "bstr-kernel")
 
 
+@contextlib.contextmanager
+def at_work() -> Iterator[None]:
+    """Says that this thread takes a core."""
+    _at_work.add(threading.get_ident())
+    try:
+        yield
+    finally:
+        _at_work.discard(threading.get_ident())
+
+
 def in_parts(count: int, work: Callable[[slice], object]) -> None:
     """Calls ``work`` on slices that cover ``range(count)``, side by side."""
     threads = stage_threads()
@@ -40,26 +53,31 @@ def in_parts(count: int, work: Callable[[slice], object]) -> None:
 def each(work: Callable[[_Item], _Outcome], items: Sequence[_Item]) -> tuple[_Outcome, ...]:
     """``work`` of every item, side by side.
 
-    The caller works too, and never waits for a helper that has not begun. So calls may nest, and
-    a stage loses nothing when the others keep the cores busy.
+    The caller works too, calls for help only while a core is free, and never waits for a helper
+    that has not begun. So calls may nest, and cost nothing when the stages fill the cores.
     """
     threads = stage_threads()
     if min(threads, len(items)) <= 1:
         return tuple(map(work, items))
     waiting, outcomes = deque(enumerate(items)), dict[int, _Outcome]()
+    helpers: list[Future[None]] = []
 
-    def take_items() -> None:
+    def take_items(before_each: Callable[[], None] = lambda: None) -> None:
         try:
             while item := _next_of(waiting):
+                before_each()
                 outcomes[item[0]] = work(item[1])
         finally:
             waiting.clear()  # after a failure the others stop too
 
-    # A cancelled call stays in the pool's queue, and must not keep the arrays alive from there.
-    call, pool = weakref.ref(take_items), _pool(threads - 1, os.getpid())
-    helpers = [pool.submit(_help, call) for _ in range(min(threads, len(items)) - 1)]
+    def call_for_help() -> None:
+        free = min(threads - len(_at_work), threads - 1 - len(helpers), len(waiting))
+        # A cancelled call stays in the pool's queue, and must not keep the arrays alive there.
+        pool, call = _pool(threads - 1, os.getpid()), weakref.ref(take_items)
+        helpers.extend(pool.submit(_help, call) for _ in range(free))
+
     try:
-        take_items()
+        take_items(call_for_help)
     finally:
         for helper in [helper for helper in helpers if not helper.cancel()]:
             helper.result()

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..._pdu import in_shape, parts_of, to_python
 from ...errors import InputError
 from ...phy.profile_file import ProfileSource, load_profile
+from ...phy.threads import at_work
 from ...phy.values import Value
 from .node import Node
 from .ports import Inlet, Parcel, Ticket, changed
@@ -56,7 +57,8 @@ class Stage(Node):
 
     def _handle(self, inlet: Inlet, message: Any) -> None:
         try:
-            inlet.process(self._receive(inlet, message))
+            with at_work():
+                inlet.process(self._receive(inlet, message))
         finally:
             self._end_step()
 
