@@ -188,14 +188,6 @@ inline Complexes load_interleaved(const Sample* from)
     return separate(load(from), load(from + lane_count / 2), LaneIndices{});
 }
 
-// Zeros fill the lanes past `count`.
-inline Complexes load_first(const Sample* from, Index count)
-{
-    Sample values[lane_count] = {};
-    std::memcpy(values, from, count * sizeof(Sample));
-    return load_interleaved(values);
-}
-
 inline Complexes gather(const Sample* from, Index stride)
 {
     Sample values[lane_count];
@@ -225,6 +217,50 @@ inline void stream_interleaved(Sample* to, const Complexes& a)
     const auto [first, second] = interleave(a, LaneIndices{});
     stream(to, first);
     stream(to + lane_count / 2, second);
+}
+
+// Zeros fill the lanes past `count`.
+inline Complexes load_some(const Sample* from, Index count)
+{
+    if (count == lane_count)
+        return load_interleaved(from);
+#if defined(__AVX512F__)
+    const unsigned mask = (1u << 2 * count) - 1;
+    return separate(
+        _mm512_maskz_loadu_ps(mask, from), _mm512_maskz_loadu_ps(mask >> 16, from + 8), LaneIndices{});
+#else
+    Sample values[lane_count] = {};
+    std::memcpy(values, from, count * sizeof(Sample));
+    return load_interleaved(values);
+#endif
+}
+
+inline void store_some(Sample* to, const Complexes& a, Index count)
+{
+    if (count == lane_count)
+        return store_interleaved(to, a);
+#if defined(__AVX512F__)
+    const unsigned mask = (1u << 2 * count) - 1;
+    const auto [first, second] = interleave(a, LaneIndices{});
+    _mm512_mask_storeu_ps(to, mask, first);
+    _mm512_mask_storeu_ps(to + 8, mask >> 16, second);
+#else
+    Sample values[lane_count];
+    store_interleaved(values, a);
+    std::memcpy(to, values, count * sizeof(Sample));
+#endif
+}
+
+// exp(2j pi turns), to 1e-5: the series for half the angle, squared.
+inline Complexes phasor(Floats turns)
+{
+    constexpr float rounder = 12582912; // 1.5 x 2^23
+    const Floats x = float(pi) * (turns - ((turns + rounder) - rounder)), s = x * x;
+    const Complexes half = {
+        1 + s * (-1.f / 2 + s * (1.f / 24 + s * (-1.f / 720 + s * (1.f / 40320 - s * (1.f / 3628800))))),
+        x * (1 + s * (-1.f / 6 + s * (1.f / 120 + s * (-1.f / 5040 + s * (1.f / 362880)))))
+    };
+    return half * half;
 }
 
 // exp(j (first + lane x step))

@@ -12,23 +12,6 @@ namespace {
 
 constexpr Index antennas_at_once = 64; // so that their symbol stays in the second-level cache
 
-// A vector of which only the first `count` samples exist, unless it is `whole`.
-template <bool whole>
-Complexes load_some(const Sample* from, Index count)
-{
-    return whole ? load_interleaved(from) : load_first(from, count);
-}
-
-template <bool whole>
-void store_some(Sample* to, const Complexes& value, Index count)
-{
-    if (whole)
-        return stream_interleaved(to, value);
-    Sample all[lane_count];
-    store_interleaved(all, value);
-    std::copy_n(all, count, to);
-}
-
 // The window for both parts of each sample, with the transform's scale.
 std::vector<float> taps_of(const float* window, Index antennas)
 {
@@ -89,7 +72,7 @@ void demodulate_symbol(const Sample* samples,
                 const Sample* from = samples + n * antennas + first + column * lane_count;
                 for (int line = 0; line < lane_count; line += 8)
                     prefetch(from + antennas + line);
-                return splat(rotation[n]) * load_some<whole>(from, count);
+                return splat(rotation[n]) * load_some(from, whole ? lane_count : count);
             },
             [=, power = powers.data()](Index bin, Index column, Complexes value) {
                 Index k = bin + subcarriers / 2;
@@ -98,9 +81,12 @@ void demodulate_symbol(const Sample* samples,
                     return;
                 const Index at = k * antennas + first + column * lane_count;
                 if (weights)
-                    value = value * load_some<whole>(weights + at, count);
+                    value = value * load_some(weights + at, whole ? lane_count : count);
                 power[k] += norm(value);
-                store_some<whole>(out + at, value, count);
+                if (whole)
+                    stream_interleaved(out + at, value);
+                else
+                    store_some(out + at, value, count);
             });
     };
     const Index whole = antennas / lane_count * lane_count;

@@ -44,6 +44,20 @@ inline void transpose(
             to[column * to_stride + row] = from[row * from_stride + column];
 }
 
+[[gnu::always_inline]] inline void transpose_lanes(Floats (&rows)[lane_count])
+{
+#pragma GCC unroll 4
+    for (int stage = 1; stage < lane_count; stage *= 2) {
+        std::pair<Floats, Floats> mixed[block];
+#pragma GCC unroll 8
+        for (int row = 0; row < block; ++row)
+            mixed[row] = interleave({ rows[row], rows[row + block] }, LaneIndices{});
+#pragma GCC unroll 8
+        for (int row = 0; row < block; ++row)
+            rows[2 * row] = mixed[row].first, rows[2 * row + 1] = mixed[row].second;
+    }
+}
+
 // out[column] holds that column of a (lanes, columns) matrix.
 inline void to_lanes(const Sample* from, Index columns, Complexes* out)
 {
@@ -53,16 +67,7 @@ inline void to_lanes(const Sample* from, Index columns, Complexes* out)
 #pragma GCC unroll 16
         for (int row = 0; row < lane_count; ++row)
             rows[row] = load(from + row * columns + column);
-#pragma GCC unroll 4
-        for (int stage = 1; stage < lane_count; stage *= 2) {
-            std::pair<Floats, Floats> mixed[block];
-#pragma GCC unroll 8
-            for (int row = 0; row < block; ++row)
-                mixed[row] = interleave({ rows[row], rows[row + block] }, LaneIndices{});
-#pragma GCC unroll 8
-            for (int row = 0; row < block; ++row)
-                rows[2 * row] = mixed[row].first, rows[2 * row + 1] = mixed[row].second;
-        }
+        transpose_lanes(rows);
 #pragma GCC unroll 8
         for (int i = 0; i < block; ++i)
             out[column + i] = { rows[2 * i], rows[2 * i + 1] };

@@ -1,5 +1,6 @@
-// The kernels of the defences and the synchroniser.
-#include <gnuradio/bstr/statistics.h>
+// The kernels of the defences, against other signals and against broken antennas.
+#include <gnuradio/bstr/band.h>
+#include <gnuradio/bstr/synthesis.h>
 
 #include "arrays.h"
 
@@ -14,9 +15,89 @@ void medians(const Array& values, const Array& result)
     median_power(in<Sample>(values, { rows, columns }), rows, columns, out<float>(result, { columns }));
 }
 
+// Rows [first, end) of the samples, into the same columns of `beams`.
+void project(const Array& samples, const Array& weights, const Array& beams, Index first, Index end)
+{
+    const Index count = samples.shape(0), antennas = samples.shape(1), rows = weights.shape(0);
+    require(0 <= first && first <= end && end <= count, "rows");
+    const Sample* source = in<Sample>(samples, { count, antennas }) + first * antennas;
+    const Sample* weight = in<Sample>(weights, { rows, antennas });
+    Sample* target = out<Sample>(beams, { rows, count }) + first;
+    const Unlocked unlocked;
+    project_samples(source, end - first, antennas, weight, rows, target, count);
+}
+
+void add_to_samples(const Array& signatures,
+                    const Array& waveforms,
+                    const Array& from,
+                    const Array& to,
+                    const Array& level,
+                    Index first,
+                    Index end)
+{
+    const Index count = from.shape(0), antennas = from.shape(1), rows = signatures.shape(0);
+    require(0 <= first && first <= end && end <= count, "rows");
+    const Stations stations{ rows,
+                             in<Sample>(signatures, { rows, antennas }),
+                             in<Sample>(waveforms, { rows, count }) + first,
+                             count };
+    const Sample* source = in<Sample>(from, { count, antennas }) + first * antennas;
+    Sample* target = out<Sample>(to, { count, antennas }) + first * antennas;
+    float* levels = out<float>(level, { count }) + first;
+    const Unlocked unlocked;
+    add_stations(stations, source, target, levels, end - first, antennas);
+}
+
+void transform_whole(const Array& values, bool inverse, const Array& result)
+{
+    const Index size = values.size();
+    require(size > 0 && size % 256 == 0, "size");
+    const Sample* source = in<Sample>(values, { size });
+    Sample* target = out<Sample>(result, { size });
+    const Unlocked unlocked;
+    long_fft(source, size, inverse, target);
+}
+
+// `tiles` [first, end), into the same places of `heard` (symbols, tiles, 16, antennas).
+void hear(const Array& user,
+          const Array& gain,
+          const Array& slope,
+          const Array& place,
+          const Array& sent,
+          const Array& tiles,
+          const Array& steps,
+          const Array& heard,
+          Index first,
+          Index end)
+{
+    const Index users = sent.shape(0), symbols = sent.shape(1), subcarriers = sent.shape(2);
+    const Index paths = user.size(), antennas = place.size(), count = tiles.size();
+    require(0 <= first && end <= count, "tiles");
+    const PlaneWaves waves{ paths,
+                            antennas,
+                            symbols,
+                            subcarriers,
+                            indices(user, { paths }, users),
+                            in<Sample>(gain, { paths, symbols }),
+                            in<double>(slope, { paths }),
+                            in<float>(place, { antennas }),
+                            in<Sample>(sent, { users, symbols, subcarriers }) };
+    const int32_t* tile = indices(tiles, { count }, subcarriers / tile_width);
+    const float* step = in<float>(steps, { count, paths });
+    Sample* target = out<Sample>(heard, { symbols, count, tile_width, antennas });
+    const Index size = tile_width * antennas;
+    const Unlocked unlocked;
+    for (Index i = first; i < end; ++i)
+        hear_tile(waves, tile[i], step + i * paths, target + i * size, count * size);
+}
+
 } // namespace
 
 void bind_band(py::module_& module)
 {
     module.def("median_power", &medians);
+    module.def("project_samples", &project);
+    module.def("add_stations", &add_to_samples);
+    module.def("long_fft", &transform_whole);
+    module.def("hear_paths", &hear);
 }

@@ -40,6 +40,7 @@ class ChannelEstimator:
     def __init__(self, profile: Profile) -> None:
         self.profile, self._tracker = profile, ChannelTracker()
         self._stations = StationEstimator()
+        self._retimed = False  # any frame so far
 
     @overload
     def process(self, beams: Beams) -> ChannelState: ...
@@ -50,15 +51,21 @@ class ChannelEstimator:
         if isinstance(beams, StationSpectra):
             return self._stations.estimate(beams)
         check_whole_frame(beams, "channel estimator")
-        profile, source = self.profile, beams.spectrum.source
-        state = self._tracker.estimate(profile.receiver, beams)
-        if source and (seconds := better_timing(beams.header.layout, state.channel, state.noise)):
-            source = source.restored().moved(seconds).with_header(tag=beams.header.tag)
-            spectrum = dataclasses.replace(demodulate(profile, source), taps=beams.spectrum.taps)
-            state = self._tracker.estimate(
-                profile.receiver, Beams(spectrum.header, spectrum, beams.basis)
-            )
-        return state
+        settings = self.profile.receiver
+        if self._retimed:  # and so this frame is likely to be too; that saves estimating it twice
+            beams = self._moved(beams, self._tracker.expected_move(beams.header))
+        state = self._tracker.estimate(settings, beams)
+        moved = self._moved(beams, better_timing(beams.header.layout, state.channel, state.noise))
+        return state if moved is beams else self._tracker.estimate(settings, moved)
+
+    def _moved(self, beams: Beams, seconds: float) -> Beams:
+        source = beams.spectrum.source
+        if not (source and seconds):
+            return beams
+        self._retimed = True
+        source = source.restored().moved(seconds).with_header(tag=beams.header.tag)
+        spectrum = dataclasses.replace(demodulate(self.profile, source), taps=beams.spectrum.taps)
+        return Beams(spectrum.header, spectrum, beams.basis)
 
 
 class Receiver:

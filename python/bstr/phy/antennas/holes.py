@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import buffers
-from ..detection.demapper import Moments
+from ..detection.demapper import UNKNOWN_VARIANCE, Moments, new_moments
 from ..estimation.channel import PathChannel
 from ..estimation.estimator import Estimate, estimate_channel
 from ..estimation.path_fit import fitting_basis
@@ -85,18 +85,19 @@ class HoleFiller:
         self.spectrum = buffers.empty(spectrum.shape, np.complex64)
         self.spectrum[:] = spectrum
         self._share = len(holes) / layout.antennas
-        self._guess = np.zeros((layout.users, layout.elements), np.complex64)
-        self._measured = np.zeros((layout.users, 3, layout.elements), np.float32)
-        self._measured[:, 2] = 1e9
+        self._guess = buffers.empty((layout.users, layout.elements), np.complex64)
+        self._measured = new_moments(layout)
+        self._guess[:], self._measured[:, :2], self._measured[:, 2] = 0, 0, UNKNOWN_VARIANCE
         shape = len(self._symbols), layout.subcarriers, len(holes)
         self._filling = np.zeros(shape, np.complex64)
 
     def start(
-        self, channel: PathChannel, noise_variance: float, detect: Callable[[Any], Moments]
+        self, channel: PathChannel, noise_variance: float, detect: Callable[[Any, bool], Moments]
     ) -> None:
         """Detects through the holes, and fills them from that, until little leaks.
 
         ``detect`` reads the spectrum anew, and clears in its argument the users that it leaves out.
+        It is told if a rough guess will do.
         """
         _put(self.spectrum, self._symbols, self._holes, self._filling)
         active = np.isin(np.arange(self._layout.users), channel.user)
@@ -104,8 +105,8 @@ class HoleFiller:
         leakage = self._share * power.sum() / self._layout.antennas
         harmless = max(0.1 * noise_variance, power.min() / _ENOUGH_SINR)
         passes = np.ceil(np.log(leakage / harmless) / np.log(_GAIN_OF_A_PASS))
-        for _ in range(int(min(passes, 3))):
-            extrinsic = detect(active)
+        for number in range(int(min(passes, 3))):
+            extrinsic = detect(active, number == 0)
             for user in np.flatnonzero(active):
                 self._measured[user] = extrinsic[user]
             # The guess has followed what is in the holes by this share, so step further.

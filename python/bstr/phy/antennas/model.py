@@ -5,25 +5,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import kernels
+from .. import buffers
 from ..estimation.channel import PathChannel
 from ..estimation.path_fit import PathFit
 from ..numerics import phasor
+from ..threads import in_parts
 from ..transforms.beams import TILE
 from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
 
 _ONE_ECHO = 0.75  # of the delay that the band resolves
 _ONE_DIRECTION = 0.4  # beamwidths
-
-
-def _steering(step: NDArray[Any], count: int, antennas: NDArray[Any] | None) -> NDArray[Any]:
-    """(paths, antennas) of unit size, for ``step`` turns from one antenna to the next."""
-    centre = (count - 1) / 2
-    if antennas is not None:
-        return phasor(np.outer(step, centre - antennas))
-    coarse = phasor(np.outer(step, centre - np.arange(0, count, 16)))
-    fine = phasor(np.outer(step, -np.arange(16)))
-    return np.asarray((coarse[:, :, None] * fine[:, None]).reshape(len(step), -1)[:, :count])
 
 
 def expected(
@@ -35,21 +28,21 @@ def expected(
 ) -> NDArray[np.complex64]:
     """(symbols, tiles, TILE, antennas). ``symbols`` is (users, symbols, subcarriers), and the
     channel has a gain for each. Squint within a tile, under -40 dB on `paper`, is left out."""
-    count, width = symbols.shape[1], layout.antennas if antennas is None else len(antennas)
-    heard = np.zeros((count, len(tiles), TILE, width), np.complex64)
-    if len(channel.user) == 0:
-        return heard
+    place = np.arange(layout.antennas, dtype=np.float32) - (layout.antennas - 1) / 2
+    place = place if antennas is None else place[antennas]
     frequencies = layout.frequencies.reshape(-1, TILE)[tiles]
-    gain = (channel.gain / np.sqrt(layout.antennas)).astype(np.complex64)[:, :, None]
-    ramp = phasor(np.outer(channel.delay, -layout.numerology.spacing_hz * np.arange(TILE)))
-    factor = gain * ramp[:, None]
-    starts = phasor(np.outer(frequencies[:, 0], -channel.delay))
-    steps = channel.positions(layout, 1, frequencies.mean(axis=1))
-    for place, tile in enumerate(tiles):
-        sent = symbols[:, :, tile * TILE : (tile + 1) * TILE][channel.user]
-        sent *= factor
-        steering = _steering(steps[place], layout.antennas, antennas) * starts[place, :, None]
-        heard[:, place] = (sent.reshape(len(sent), -1).T @ steering).reshape(count, TILE, width)
+    heard = buffers.empty((symbols.shape[1], len(tiles), TILE, len(place)), np.complex64)
+    arguments = (
+        channel.user.astype(np.int32),
+        np.ascontiguousarray(channel.gain / np.sqrt(layout.antennas), np.complex64),
+        channel.delay.astype(float) * layout.numerology.spacing_hz,
+        place,
+        np.ascontiguousarray(symbols, np.complex64),
+        np.asarray(tiles, np.int32),
+        channel.positions(layout, 1, frequencies.mean(axis=1)).astype(np.float32),
+    )
+    run = kernels.load("signal").hear_paths
+    in_parts(len(tiles), lambda part: run(*arguments, heard, part.start, part.stop))
     if channel.symbol_delay is not None:
         heard *= phasor(np.multiply.outer(-channel.symbol_delay, frequencies))[..., None]
     return heard

@@ -5,11 +5,14 @@ a user. Missing samples and the beam's two ends would smear it over the band, so
 filled with the values that keep the spectrum narrowest.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..numerics import middle
+from ..transforms.streams import fast_length, fft
 from ..waveform.layout import Layout
 
 _POOL = 4  # bins averaged into one cell of the spectrum
@@ -28,36 +31,43 @@ def narrowband_part(
 
     ``wanted`` keeps only some bins of the OFDM transform, listed from the lowest frequency.
     """
-    import scipy.fft  # slow to import, and a clean band does not need it
-
-    length = _POOL * scipy.fft.next_fast_len(int(1.1 * len(beam)) // _POOL, real=True)
-    missing = np.flatnonzero(np.pad(~present, (0, length - len(beam)), constant_values=True))
+    length = fast_length(int(1.1 * len(beam)))
+    missing = np.append(np.flatnonzero(~present), np.arange(len(beam), length))
     filled = np.zeros(length, np.complex64)
     np.copyto(filled[: len(beam)], beam, where=present)
-    spectrum = scipy.fft.fft(filled)
+    spectrum = fft(filled)
     passed = _passed(layout, spectrum)
     if passed is None:
         return None
     # Until the ends are filled, only a taper shows how narrow a steady carrier is.
-    first, last = np.flatnonzero(present)[[0, -1]]
-    taper = np.zeros(length, np.float32)
-    taper[first : last + 1] = np.sin(np.linspace(0, np.pi, last + 1 - first, dtype=np.float32)) ** 2
+    taper = _taper(length, int(present.argmax()), len(beam) - int(present[::-1].argmax()))
     for tapered in (True, True, False) if passed.min() < 3e-7 else (True, False):
-        passed = _passed(layout, scipy.fft.fft(filled * taper) if tapered else spectrum)
+        passed = _passed(layout, fft(filled * taper) if tapered else spectrum)
         if passed is not None:
             _fill(filled, spectrum, missing, passed)
-            spectrum = scipy.fft.fft(filled)
+            spectrum = fft(filled)
     passed = _passed(layout, spectrum)
     if passed is None:
         return None
     taken = 1 - passed
     if wanted is not None:
-        nearest = np.rint(np.fft.fftfreq(length, 1) * layout.fft_size).astype(int)
-        taken *= wanted[(nearest + layout.fft_size // 2) % layout.fft_size]
+        taken *= wanted[_nearest_bins(length, layout.fft_size)]
     if not taken.any():
         return None
-    part = np.asarray(scipy.fft.ifft(spectrum * taken)[: len(beam)] * present, np.complex64)
+    part = np.asarray(fft(spectrum * taken, inverse=True)[: len(beam)] * present, np.complex64)
     return None if _has_cyclic_prefix(layout, part) else part
+
+
+@functools.lru_cache(maxsize=4)
+def _taper(length: int, first: int, end: int) -> NDArray[np.float32]:
+    taper = np.zeros(length, np.float32)
+    taper[first:end] = np.sin(np.linspace(0, np.pi, end - first, dtype=np.float32)) ** 2
+    return taper
+
+
+@functools.lru_cache(maxsize=4)
+def _nearest_bins(length: int, size: int) -> NDArray[np.intp]:
+    return (np.rint(np.fft.fftfreq(length, 1) * size).astype(int) + size // 2) % size
 
 
 def _has_cyclic_prefix(layout: Layout, signal: NDArray[np.complex64]) -> bool:
@@ -81,35 +91,36 @@ def _has_cyclic_prefix(layout: Layout, signal: NDArray[np.complex64]) -> bool:
     return line > max(_PREFIX_LINE * by_chance, 2 * abs(complex(power.sum())) ** 2)
 
 
-def _around(cells: NDArray[Any], reach: int) -> NDArray[Any]:
-    return np.convolve(np.pad(cells, reach, mode="wrap"), np.ones(2 * reach + 1), "valid")
-
-
 def _passed(layout: Layout, spectrum: NDArray[Any]) -> NDArray[np.float32] | None:
     """The share of each bin that is the users'."""
     parts = spectrum.view(np.float32).reshape(-1, 2 * _POOL)
-    power = _around(np.einsum("cb,cb->c", parts, parts), 1)
+    cells = np.square(parts) @ np.ones(2 * _POOL, np.float32)
+    edged = np.concatenate([cells[-1:], cells, cells[:1]])
+    power = edged[:-2] + cells + edged[2:]
     edge = len(power) * layout.subcarriers // (2 * layout.fft_size)
     # Never below what float32 can resolve beside the strongest line.
-    floor = max(np.median(np.concatenate([power[:edge:3], power[-edge::3]])), 1e-12 * power.max())
-    stands_out = power > _STANDS_OUT * floor
-    if not stands_out.any():
+    floor = max(middle(np.append(power[:edge:3], power[-edge::3]))[0], 1e-12 * power.max())
+    stands_out = np.flatnonzero(power > _STANDS_OUT * floor)
+    if not len(stands_out):
         return None
-    taken = (_around(stands_out, _SKIRT) > 0) & (power > _LEFT_ALONE * floor)
-    passed = np.divide(_LEFT_ALONE * floor, power, out=np.ones(len(power)), where=taken)
-    return np.repeat(passed.astype(np.float32), _POOL)
+    near = np.zeros(len(power), bool)
+    near.put(stands_out[:, None] + np.arange(-_SKIRT, _SKIRT + 1), True, mode="wrap")
+    taken = np.flatnonzero(near & (power > _LEFT_ALONE * floor))
+    passed = np.ones((len(power), _POOL), np.float32)
+    passed[taken] = _LEFT_ALONE * floor / power[taken, None]
+    return passed.ravel()
 
 
 def _fill(filled: NDArray[Any], spectrum: NDArray[Any], missing: Any, passed: Any) -> None:
     """Conjugate-gradient steps on the missing samples, to lessen sum(passed |spectrum|^2)."""
-    import scipy.fft
-
-    residual = -scipy.fft.ifft(spectrum * passed)[missing]
+    steps = max(4, int(-2 * np.log10(passed.min()) - 5))  # more for stronger stations
+    passed = passed.astype(np.complex64)  # NumPy is slow to mix types
+    residual = -fft(spectrum * passed, inverse=True)[missing]
     direction, size = residual, np.vdot(residual, residual).real
     trial = np.zeros_like(filled)
-    for _ in range(max(4, int(-2 * np.log10(passed.min()) - 5))):  # more for stronger stations
+    for _ in range(steps):
         trial[missing] = direction
-        response = scipy.fft.ifft(scipy.fft.fft(trial) * passed, overwrite_x=True)[missing]
+        response = fft(fft(trial) * passed, inverse=True)[missing]
         curvature = np.vdot(direction, response).real
         if not (curvature > 0 and size > 0):
             return

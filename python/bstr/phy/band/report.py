@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..notes import Notes
-from ..numerics import median_power
+from ..numerics import median_power, power_of
 from ..transforms.beams import beam_basis
 from ..transforms.ofdm import Demodulated
+from ..transforms.streams import fast_length, fft
 from ..waveform.layout import Layout
 from .stations import Station
 
@@ -55,11 +56,12 @@ def note_stations(notes: Notes, layout: Layout, stations: Sequence[Station], wei
 
 def _occupied(layout: Layout, waveform: NDArray[Any]) -> list[tuple[float, float, float]]:
     """The lowest, strongest and highest frequency of each separate signal."""
-    import scipy.fft
-
-    length = scipy.fft.next_fast_len(len(waveform))
-    tapered = waveform * np.sin(np.linspace(0, np.pi, len(waveform), dtype=np.float32))
-    power = scipy.fft.fftshift(np.abs(scipy.fft.fft(tapered, length)).astype(float) ** 2)
+    length = fast_length(len(waveform))
+    tapered = np.zeros(length, np.complex64)
+    tapered[: len(waveform)] = waveform * np.sin(
+        np.linspace(0, np.pi, len(waveform), dtype=np.float32)
+    )
+    power = np.fft.fftshift(power_of(fft(tapered))).astype(float)
     lit = np.flatnonzero(power >= 3e-3 * power.max())
     hz = (lit - length // 2) * layout.sample_rate / length
 

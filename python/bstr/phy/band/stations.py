@@ -12,7 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import kernels
+from .. import buffers
 from ..samples import Samples
+from ..threads import in_parts
+from ..transforms.streams import project
 from ..waveform.layout import Layout
 from .narrowband import narrowband_part
 
@@ -23,7 +26,6 @@ _GLANCES, _LOOKS = 20, 32  # windows of the frame, on a few antennas and on all
 # peaks of one user's multipath spectrum stay below it.
 _HOT = 15.0
 _SHARP = 16.0  # times the usual difference between a bin and those beside it
-_CHUNK = 1 << 15  # samples x antennas that stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,7 @@ def _spectra(pieces: NDArray[Any], starts: Any, size: int, scale: float) -> tupl
     """(starts, bins, antennas) over the whole sampled band, and its power over the antennas."""
     count, antennas = len(starts), pieces.shape[1]
     taper = np.tile((_window(size) / scale).astype(np.complex64), (count, 1))
-    spectra = np.empty((count, size, antennas), np.complex64)
+    spectra = buffers.empty((count, size, antennas), np.complex64)
     power = np.zeros((count, size), np.float32)
     starts = np.asarray(starts, np.int32)
     kernels.load("signal").demodulate(pieces, starts, taper, None, spectra, power)
@@ -100,7 +102,7 @@ def _signatures(
         return []
     strongest, power = np.sort(np.argsort(-power)[:_MOST_BINS]), np.zeros(size)
     starts = _whole_windows(level, size, _LOOKS)
-    seen = np.empty((len(strongest), len(starts), layout.antennas), np.complex64)
+    seen = buffers.empty((len(strongest), _LOOKS, layout.antennas), np.complex64)[:, : len(starts)]
     for window, start in enumerate(starts):
         spectrum, its_power = _spectra(samples, [start], size, scale)
         seen[:, window] = spectrum[0, strongest]
@@ -148,10 +150,10 @@ def cancel_stations(layout: Layout, work: Samples) -> list[Station]:
         return []
     present = level > 0
     stations: list[Station] = []
-    beams = samples @ (np.stack([signature for signature, _ in candidates], axis=1).conj() / scale)
-    for beam, (signature, bins) in zip(beams.T, candidates):
+    beams = project(samples, np.stack([signature for signature, _ in candidates]).conj() / scale)
+    for beam, (signature, bins) in zip(beams, candidates):
         for station in stations:
-            beam = beam - np.vdot(signature, station.signature) * station.waveform
+            beam -= np.vdot(signature, station.signature) * station.waveform
         waveform = narrowband_part(layout, beam, present, bins)
         if waveform is not None:
             stations.append(Station(signature, waveform, scale))
@@ -166,13 +168,9 @@ def restore_stations(stations: list[Station], work: Samples) -> None:
 
 
 def _add(stations: list[Station], sign: int, work: Samples) -> None:
-    waveforms = np.stack([station.waveform for station in stations], axis=1)
+    waveforms = np.stack([station.waveform for station in stations])
     signatures = np.stack([s.signature * np.float32(sign * s.scale) for s in stations])
-    samples, target = work.values, work.target()
-    step, copy = max(16, _CHUNK // samples.shape[1]), kernels.load("signal").copy_samples
-    for start in range(0, len(samples), step):
-        part = slice(start, start + step)
-        changed = waveforms[part] @ signatures
-        changed += samples[part]
-        copy(changed, target[part], work.level[part])
+    run, target = kernels.load("signal").add_stations, work.target()
+    arguments = signatures, waveforms, work.values, target, work.level
+    in_parts(len(target), lambda part: run(*arguments, part.start, part.stop))
     work.values = target

@@ -34,6 +34,8 @@ class Effort(NamedTuple):
 QUICK = Effort(1.5, 0.02, 0.02, 12, 1)
 # For groups with a wide margin, on every F-th beam: 0.3 dB for half the work, until a CRC fails.
 HASTY = QUICK._replace(ignored_leakage=0.05)
+# For a guess at the symbols that need only be right to some 12 dB.
+ROUGH = Effort(1.25, 0.1, 1.0, 6, 1)
 # For the users who did not decode at once: most of them collide with a neighbour.
 THOROUGH = Effort(2.5, 0.002, 0.004, -1, 2)
 

@@ -18,6 +18,7 @@ from .detectors import detector_named
 from .groups import (
     HASTY,
     QUICK,
+    ROUGH,
     THOROUGH,
     Effort,
     GroupBuilder,
@@ -84,11 +85,17 @@ def make_plan(
     subcarriers: int,
     beam_sets: dict[int, Indices] | None = None,
     retry: NDArray[np.bool_] | None = None,
+    rough: bool = False,
 ) -> Plan:
-    """With ``retry`` the plan is for those users alone, and takes more trouble over them."""
-    effort = QUICK if retry is None else THOROUGH
+    """With ``retry`` the plan is for those users alone, and takes more trouble over them.
+
+    A ``rough`` one may take less.
+    """
     layout, receiver = layout_of(profile), profile.receiver
     kind = detector_named(receiver.detector)
+    may_hurry = kind.adaptive and retry is None and noise.sources is None
+    may_hurry &= layout.antennas >= _LARGE_ARRAY and receiver.iterations > 1
+    effort = THOROUGH if retry is not None else ROUGH if rough and may_hurry else QUICK
     if beam_sets is None:
         beam_sets = beam_sets_of(layout, basis, channel, subcarriers, kind.on_grid, effort)
     if retry is not None:
@@ -114,19 +121,17 @@ def make_plan(
     members = _members(profile, beam_sets, channel, effort)
     row_sets = [np.unique(np.concatenate([beam_sets[user] for user in own])) for own in members]
     loading = 0.0 if kind.as_printed else receiver.loading
-    may_hurry = kind.adaptive and retry is None and noise.sources is None
-    may_hurry &= layout.antennas >= _LARGE_ARRAY and receiver.iterations > 1
     groups = []
     for own, rows, level in zip(members, row_sets, builder.noise_levels(noise, row_sets)):
-        step = 1
-        if may_hurry and builder.have_margin(own, float(middle(level)[0])):
-            step = receiver.fine_factor
-            rows = rows[(rows + basis.first) % step == 0]
+        ample = may_hurry and builder.have_margin(own, float(middle(level)[0]))
+        own_effort = HASTY if ample and effort is QUICK else effort
+        step = receiver.fine_factor if own_effort in (HASTY, ROUGH) else 1
+        rows = rows[(rows + basis.first) % step == 0]
         whitening, paths = whitening_of(basis, rows, loading / step), every_path
         ignored = np.zeros(len(own))
         if kind.adaptive:
             paths, ignored = builder.significant_paths(
-                own, rows, whitening, float(level.min()), effort if step == 1 else HASTY
+                own, rows, whitening, float(level.min()), own_effort
             )
         elif kind.on_grid:
             mine = set(rows.tolist())

@@ -7,7 +7,7 @@ import numpy as np
 from ..antennas.bearings import is_even_line
 from ..antennas.report import describe
 from ..antennas.tracker import ArrayTracker
-from ..estimation.estimator import Estimate, estimate_channel
+from ..estimation.estimator import Estimate, better_timing, estimate_channel
 from ..profile import ReceiverSettings
 from ..values import Beams, ChannelState, Header
 
@@ -42,6 +42,14 @@ class ChannelTracker:
             beams.with_spectrum(received.spectrum),
         )
         return ChannelState(header, beams, estimate.channel, estimate.noise, estimate, array)
+
+    def expected_move(self, header: Header) -> float:
+        """The seconds by which the last frame's paths would have this one's FFT window moved."""
+        previous, shift = self._starting_point(header)
+        if previous is None:
+            return 0.0
+        paths = dataclasses.replace(previous.channel, delay=previous.channel.delay + shift)
+        return better_timing(header.layout, paths, previous.noise)
 
     def _starting_point(self, header: Header) -> tuple[Estimate | None, float]:
         """The last estimate if this frame keeps its beat, and how much its delays have grown."""

@@ -1,12 +1,13 @@
 """The stages that remember nothing: from a frame's samples to its beams."""
 
 import dataclasses
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 
 from ..antennas.report import name_antennas
 from ..antennas.samples import clipping_antennas, remove_dc, some_samples
+from ..band.impulses import find_long_crashes
 from ..band.interference import demodulate_defended
 from ..profile import Profile
 from ..samples import Samples
@@ -32,12 +33,18 @@ def demodulate(profile: Profile, capture: Capture | StationCapture) -> Spectrum 
     layout, notes = header.layout, header.notes
     weights = calibration.weights(layout, header.offset_hz) if calibration else None
     timing = header.start - capture.origin, header.offset_hz
-    if profile.receiver.defences:
+    if capture.cleaned:
+        result = ofdm.demodulate(layout, capture.samples, capture.level, *timing, weights)
+        result.erase(find_long_crashes(result.subcarrier_power))
+    elif profile.receiver.defences:
         work = Samples(capture.samples, capture.level)
         some = some_samples(work.values, work.level)
         notes = name_antennas(notes, "clipping", clipping_antennas(some))
         notes = name_antennas(notes, "dc_offset", remove_dc(work, some))
         result, notes = demodulate_defended(layout, work, *timing, weights, notes)
+        if work.values is not capture.samples:  # so that a better timing need not clean them again
+            changes: Any = {"samples": work.values, "level": work.level, "read_again": None}
+            capture = dataclasses.replace(capture, cleaned=True, **changes).with_header(notes=notes)
     else:
         result = ofdm.demodulate(layout, capture.samples, capture.level, *timing, weights)
     header, taps = dataclasses.replace(header, notes=notes), np.ones(layout.antennas)

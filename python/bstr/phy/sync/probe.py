@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..band.impulses import find_impulses
 from ..band.narrowband import narrowband_part
+from ..transforms.streams import project
 from ..waveform.layout import Layout
 
 _GLANCE_SIZE = 128  # samples left of a transform's length, at least
@@ -96,7 +97,7 @@ def _eigenbeams(samples: NDArray[Any], present: NDArray[Any]) -> NDArray[np.comp
     values, vectors = np.linalg.eigh(seen.conj().T @ seen / len(seen))
     kept = values > 1e-11 * values[-1]
     weights = scale * (basis @ vectors[:, kept] / np.sqrt(values[kept])).T
-    beams = np.ascontiguousarray((samples @ weights.T.astype(np.complex64)).T)
+    beams = project(samples, weights)
     beams[:, ~present] = 0
     return beams
 

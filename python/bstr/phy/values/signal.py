@@ -27,6 +27,7 @@ class Capture(Value, Releasable):
     level: NDArray[np.float32]  # (samples,): the mean size of I and Q; 0 where they are missing
     origin: int = 0  # the stream's number for samples[0]
     calibration: Calibration | None = None  # from a file; the demodulator applies it
+    cleaned: bool = False  # by the defences, whose findings the header has
     axes = ("samples", "antennas")
 
     @property

@@ -1,0 +1,116 @@
+#include <gnuradio/bstr/band.h>
+
+#include "split_rows.h"
+#include "transpose.h"
+
+#include <algorithm>
+#include <vector>
+
+namespace gr::bstr {
+
+void median_power(const Sample* values, Index rows, Index columns, float* out)
+{
+    std::vector<Ints> powers(rows); // positive floats are in the order of their bits
+    for (Index first = 0; first < columns; first += lane_count) {
+        const Index count = std::min<Index>(lane_count, columns - first);
+        for (Index row = 0; row < rows; ++row) {
+            powers[row] = (Ints)magnitude(norm(load_some(values + row * columns + first, count)));
+        }
+        // Bit by bit, the largest number that no more than half of them are below.
+        Ints median{};
+        for (int bit = 30; bit >= 0; --bit) {
+            const Ints trial = median | 1 << bit;
+            Ints below{};
+            for (const Ints power : powers)
+                below -= (power - trial) >> 31;
+            median = below <= int(rows / 2) ? trial : median;
+        }
+        std::memcpy(out + first, &median, count * sizeof(float));
+    }
+}
+
+void project_samples(const Sample* samples,
+                     Index count,
+                     Index antennas,
+                     const Sample* weights,
+                     Index beams,
+                     Sample* out,
+                     Index out_stride)
+{
+    std::vector<Complexes> heard(antennas), formed(beams);
+    std::vector<Sample> last(lane_count * antennas);
+    for (Index n = 0; n < count; n += lane_count) {
+        const Index some = std::min<Index>(lane_count, count - n);
+        const Sample* from = samples + n * antennas;
+        if (some < lane_count)
+            std::copy_n(from, some * antennas, last.data());
+        to_lanes(some < lane_count ? last.data() : from, antennas, heard.data());
+        const Sample* next = from + lane_count * antennas;
+        in_blocks<widest_block>(0, beams, [&]<int height>(Size<height>, Index first) {
+            Complexes sums[height] = {};
+            for (Index m = 0; m < antennas; ++m) {
+                for (int line = 0; line < lane_count && first == 0; line += 8)
+                    prefetch(next + m * lane_count + line);
+#pragma GCC unroll 8
+                for (int i = 0; i < height; ++i)
+                    sums[i].add_product(splat(weights[(first + i) * antennas + m]), heard[m]);
+            }
+#pragma GCC unroll 8
+            for (int i = 0; i < height; ++i)
+                formed[first + i] = sums[i];
+        });
+        for (Index beam = 0; beam < beams; ++beam)
+            store_some(out + beam * out_stride + n, formed[beam], some);
+    }
+}
+
+void add_stations(const Stations& stations,
+                  const Sample* from,
+                  Sample* to,
+                  float* level,
+                  Index count,
+                  Index antennas)
+{
+    const Index vectors = (antennas + lane_count - 1) / lane_count;
+    const auto width = [=](Index v) { return std::min<Index>(lane_count, antennas - v * lane_count); };
+    std::vector<Complexes> signatures;
+    for (Index s = 0; s < stations.count; ++s)
+        for (Index v = 0; v < vectors; ++v)
+            signatures.push_back(load_some(stations.signatures + s * antennas + v * lane_count, width(v)));
+    const float share = 0.5f / antennas;
+    for (Index n = 0; n < count; ++n, from += antennas, to += antennas) {
+        if (level[n] == 0) {
+            std::fill_n(to, antennas, Sample{});
+            continue;
+        }
+        Floats total{};
+        in_blocks<4>(0, vectors, [&]<int size>(Size<size>, Index first) {
+            Complexes sums[size];
+#pragma GCC unroll 4
+            for (int i = 0; i < size; ++i) {
+                const Sample* given = from + (first + i) * lane_count;
+                prefetch(given + 4 * antennas), prefetch(given + 4 * antennas + 8);
+                sums[i] = load_some(given, width(first + i));
+            }
+            for (Index s = 0; s < stations.count; ++s) {
+                const Complexes value = splat(stations.waveforms[s * stations.stride + n]);
+#pragma GCC unroll 4
+                for (int i = 0; i < size; ++i)
+                    sums[i].add_product(value, signatures[s * vectors + first + i]);
+            }
+#pragma GCC unroll 4
+            for (int i = 0; i < size; ++i) {
+                total += share * magnitude(sums[i].re) + share * magnitude(sums[i].im);
+                Sample* place = to + (first + i) * lane_count;
+                if (from != to && antennas % lane_count == 0)
+                    stream_interleaved(place, sums[i]);
+                else
+                    store_some(place, sums[i], width(first + i));
+            }
+        });
+        level[n] = sum(total);
+    }
+    finish_streaming();
+}
+
+} // namespace gr::bstr
