@@ -29,6 +29,16 @@ void median_power(const Sample* values, Index rows, Index columns, float* out)
     }
 }
 
+void weigh(const Sample* values, const Sample* weights, Index count, Sample* out)
+{
+    Index n = 0;
+    for (; n + lane_count <= count; n += lane_count)
+        stream_interleaved(out + n, load_interleaved(values + n) * load_interleaved(weights + n));
+    for (; n < count; ++n)
+        out[n] = values[n] * weights[n];
+    finish_streaming();
+}
+
 void project_samples(const Sample* samples,
                      Index count,
                      Index antennas,

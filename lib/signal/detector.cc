@@ -42,8 +42,9 @@ public:
           d_lower(row_start(d_size)),
           d_mean(group.users),
           d_residual(d_size),
-          d_vectors(4 * d_size),
-          d_columns(group.users * group.rank),
+          d_vectors(std::max<Index>(4, group.own) * d_size),
+          d_columns(group.users * (group.rank ? group.rank : group.rows)),
+          d_held(pass.beams.symbols + 1),
           d_load(std::max(d_size, group.users))
     {
         for (Index u = 0; u < group.users; ++u) {
@@ -58,6 +59,11 @@ public:
             d_place.push_back(heard.place_of(row));
         d_first_echo.push_back(d_echo_path.size());
         d_echo_path.push_back(group.paths);
+        const bool may_hold = group.factor && !pass.prior && !group.statistics && !group.among_beams;
+        for (Index t = 1; t < pass.beams.symbols && may_hold; ++t) {
+            const Sample* gain = group.gain + t * group.paths;
+            d_held[t] = std::equal(gain, gain + group.paths, gain - group.paths);
+        }
         d_ramp = d_coefficient = d_lane_ramp;
         d_signatures.resize(d_ramp.size() * 2 * group.rank);
     }
@@ -93,16 +99,11 @@ public:
             const auto stored = reinterpret_cast<const char*>(statistics + d_statistics.size());
             d_next_statistics = d_group.statistics ? stored : nullptr;
             if (!ready)
-                observe(d_heard.of(d_symbol));
-            if (d_group.among_beams) {
+                observe(d_heard.of(d_symbol), statistics);
+            if (d_group.among_beams)
                 solve_among_beams();
-                continue;
-            }
-            if (!ready && d_group.rank)
-                multiply_columns(statistics);
-            else if (!ready)
-                build_statistics(statistics);
-            solve_among_users(statistics);
+            else
+                solve_among_users(statistics);
         }
     }
 
@@ -130,21 +131,64 @@ private:
                 prefetch(d_next_statistics + at);
     }
 
-    void observe(const Complexes* heard)
+    // The users' Gram matrix, unless it is held, and after it their matched outputs.
+    void observe(const Complexes* heard, Complexes* gram)
     {
-        const Index* row = d_place.data();
-        apply(
-            d_filter, d_group.rows, d_outputs, [=](Index i) { return heard[row[i]]; }, d_filtered.data());
-        if (d_pass.rotation) {
-            const Complexes undo = conj(load_interleaved(d_pass.rotation + d_element));
-            for (Complexes& value : d_filtered)
-                value = value * undo;
-        }
+        const Index users = d_group.users, rank = d_group.rank;
         const Sample* gain = d_group.gain + d_symbol * d_group.paths;
-        if (d_group.rank)
-            return build_columns(gain);
-        for (Index p = 0; p < d_group.paths; ++p)
-            d_coefficient[p] = splat(gain[p]) * d_ramp[p];
+        const bool held = d_held[d_symbol], shared = held || d_held[d_symbol + 1];
+        const auto beam = [heard, place = d_place.data()](Index i) { return heard[place[i]]; };
+        Complexes* matched = gram + row_start(users);
+        if (rank || !shared)
+            apply(d_filter, d_group.rows, d_outputs, beam, d_filtered.data());
+        if (rank && !held)
+            build_columns(gain);
+        if (d_group.among_beams)
+            return undo_rotation(d_filtered.data(), rank);
+        if (rank) {
+            if (!held)
+                multiply(d_columns.data(), rank, users, users, 1, gram);
+            match(rank, [from = d_filtered.data()](Index i) { return from[i]; }, matched);
+            return undo_rotation(matched, users);
+        }
+        if (!held) {
+            for (Index p = 0; p < d_group.paths; ++p)
+                d_coefficient[p] = splat(gain[p]) * d_ramp[p];
+            build_statistics(gram);
+        }
+        if (shared && !held)
+            build_matched_filters();
+        if (shared)
+            match(d_group.rows, beam, matched);
+        undo_rotation(matched, users);
+    }
+
+    void undo_rotation(Complexes* values, Index count) const
+    {
+        if (!d_pass.rotation)
+            return;
+        const Complexes undo = conj(load_interleaved(d_pass.rotation + d_element));
+        for (Index i = 0; i < count; ++i)
+            values[i] = values[i] * undo;
+    }
+
+    // U^-1 D as (rows, users), which is cheaper to apply than the paths' filters.
+    void build_matched_filters()
+    {
+        const Index users = d_group.users, paths = d_group.paths;
+        in_blocks<widest_block>(0, d_group.rows, [&]<int height>(Size<height>, Index first) {
+            const float* filter = d_filter + first * paths;
+            for (Index u = 0, p = 0; u < users; ++u) {
+                Complexes total[height] = {};
+                for (; p < d_group.first_path[u + 1]; ++p)
+#pragma GCC unroll 8
+                    for (int i = 0; i < height; ++i)
+                        total[i].add_scaled(filter[i * paths + p], d_coefficient[p]);
+#pragma GCC unroll 8
+                for (int i = 0; i < height; ++i)
+                    d_columns[(first + i) * users + u] = total[i];
+            }
+        });
     }
 
     // D, as (rank, users). An echo's paths add up to one signature for all the lanes.
@@ -217,18 +261,23 @@ private:
         });
     }
 
-    // What build_statistics gives, from the columns.
-    void multiply_columns(Complexes* gram)
+    // The columns' inner products with input(0) to input(length - 1).
+    template <class Input>
+    void match(Index length, Input input, Complexes* out) const
     {
         const Index users = d_group.users;
-        multiply(d_columns.data(), d_group.rank, users, users, 1, gram);
-        in_blocks<4>(0, users, [&]<int width>(Size<width>, Index first) {
-            Complexes matched[width] = {};
-            for (Index i = 0; i < d_group.rank; ++i)
-#pragma GCC unroll 4
+        in_blocks<widest_block * 3 / 4>(0, users, [&]<int width>(Size<width>, Index first) {
+            Complexes total[width] = {};
+            const Complexes* column = d_columns.data() + first;
+            for (Index i = 0; i < length; ++i, column += users) {
+                const Complexes value = input(i);
+#pragma GCC unroll 6
                 for (int b = 0; b < width; ++b)
-                    matched[b].add_product(conj(d_columns[i * users + first + b]), d_filtered[i]);
-            std::copy_n(matched, width, gram + row_start(users) + first);
+                    total[b].add_product(conj(column[b]), value);
+            }
+#pragma GCC unroll 6
+            for (int b = 0; b < width; ++b)
+                out[first + b] = total[b];
         });
     }
 
@@ -274,7 +323,13 @@ private:
         prefetch_beliefs(d_pass.prior, member);
         const float* prior = d_pass.prior + belief(member);
         d_mean[member] = { load(prior), load(prior + d_elements) };
-        return larger(load(prior + 2 * d_elements), splat(1e-7f));
+        Floats variance = load(prior + 2 * d_elements);
+        if (d_group.factor) {
+            const Sample factor = d_group.factor[d_symbol * d_group.users + member];
+            d_mean[member] = splat(factor) * d_mean[member];
+            variance *= std::norm(factor);
+        }
+        return larger(variance, splat(1e-7f));
     }
 
     // `strength` is the user's signal to interference and noise ratio times the noise variance.
@@ -285,9 +340,16 @@ private:
         const Floats inverse = reciprocal(larger(strength, 1e-9f * d_noise));
         prefetch_beliefs(d_pass.extrinsic, member);
         float* out = d_pass.extrinsic + belief(member);
-        store(out, d_mean[member].re + inverse * step.re);
-        store(out + d_elements, d_mean[member].im + inverse * step.im);
-        store(out + 2 * d_elements, inverse * noise);
+        Complexes mean = d_mean[member] + inverse * step;
+        Floats variance = inverse * noise;
+        if (d_group.factor) {
+            const Sample factor = d_group.factor[d_symbol * d_group.users + member];
+            const float scale = 1 / std::norm(factor);
+            mean = splat(scale * std::conj(factor)) * mean, variance *= scale;
+        }
+        store(out, mean.re);
+        store(out + d_elements, mean.im);
+        store(out + 2 * d_elements, variance);
     }
 
     // With A = K + noise / variance = L L^H, user u needs only column u of L^-1.
@@ -297,7 +359,7 @@ private:
         Complexes *residual = d_residual.data(), *lower = d_lower.data();
         const Complexes* mean = d_mean.data();
         for (Index i = 0; i < users; ++i) {
-            d_load[i] = d_noise * reciprocal(read_prior(i));
+            d_load[i] = d_pass.prior ? d_noise * reciprocal(read_prior(i)) : d_noise;
             Complexes value = gram[row_start(users) + i];
             if (d_pass.prior) {
                 const Complexes* row = gram + row_start(i);
@@ -309,23 +371,14 @@ private:
             }
             residual[i] = value;
         }
-        factorise(gram, d_load.data(), users, lower, [&](Index i) { prefetch_statistics(i); });
+        const bool held = d_held[d_symbol];
+        if (!held)
+            factorise(gram, d_load.data(), users, lower, [&](Index i) { prefetch_statistics(i); });
         substitute<1>(lower, 0, 0, users, residual);
         in_blocks<4>(users - d_group.own, users, [&]<int width>(Size<width>, Index first) {
-            // Columns scaled to start with 1, which keeps them clear of underflow.
-            Complexes* columns = d_vectors.data();
-            std::fill(columns + first * width, columns + users * width, Complexes{});
-            for (int b = 0; b < width; ++b) {
-                columns[(first + b) * width + b].re = splat(1.0f);
-                for (int a = b + 1; a < width; ++a) {
-                    const Complexes* row = lower + row_start(first + a) + first;
-                    Complexes value{};
-                    for (int k = b; k < a; ++k)
-                        value.subtract_product(row[k], columns[(first + k) * width + b]);
-                    columns[(first + a) * width + b] = row[a].re * value;
-                }
-            }
-            substitute<width>(lower, first, first + width, users, columns);
+            Complexes* columns = d_vectors.data() + (d_group.factor ? first + d_group.own - users : 0) * users;
+            if (!held)
+                invert_columns<width>(lower, first, users, columns);
             for (int b = 0; b < width; ++b) {
                 const Index u = first + b;
                 const Extrinsic own =
@@ -378,6 +431,7 @@ private:
     const Index d_outputs, d_size, d_elements;
     std::vector<Complexes> d_lane_ramp, d_ramp, d_coefficient, d_filtered, d_statistics, d_lower,
         d_mean, d_residual, d_vectors, d_columns;
+    std::vector<char> d_held; // of each symbol: whether the filter of the one before will do
     std::vector<Floats> d_load;
     std::vector<Index> d_first_echo, d_echo_path; // of each user, and each echo's first
     std::vector<Index> d_place;                   // of each row in what is heard

@@ -92,6 +92,26 @@ substitute(const Complexes* lower, Index start, Index first, Index size, Complex
     }
 }
 
+// Columns [first, first + width) of L^-1, interleaved. Each is scaled to start with 1, which keeps
+// it clear of underflow.
+template <int width>
+inline void invert_columns(const Complexes* lower, Index first, Index size, Complexes* columns)
+{
+    for (int b = 0; b < width; ++b) {
+        for (Index i = first; i < size; ++i)
+            columns[i * width + b] = Complexes{};
+        columns[(first + b) * width + b].re = splat(1.0f);
+        for (int a = b + 1; a < width; ++a) {
+            const Complexes* row = lower + row_start(first + a) + first;
+            Complexes value{};
+            for (int k = b; k < a; ++k)
+                value.subtract_product(row[k], columns[(first + k) * width + b]);
+            columns[(first + a) * width + b] = row[a].re * value;
+        }
+    }
+    substitute<width>(lower, first, first + width, size, columns);
+}
+
 // A user's extrinsic mean is its prior's plus step / strength, and its variance noise / strength.
 struct Extrinsic {
     Complexes step;

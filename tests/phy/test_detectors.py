@@ -7,7 +7,7 @@ from gnuradio.bstr.phy import PathChannel, detect, load_profile
 from gnuradio.bstr.phy.detection.group_detector import GroupDetector, detect_in_numpy
 from gnuradio.bstr.phy.detection.plans import basis_for
 from gnuradio.bstr.phy.estimation.noise import Noise
-from gnuradio.bstr.phy.transforms.beams import untile
+from gnuradio.bstr.phy.transforms.beams import PendingBeams, untile
 from gnuradio.bstr.phy.waveform.layout import layout_of
 
 ANTENNA_DELAY = 9 / 299_792_458
@@ -123,6 +123,38 @@ def test_the_stated_variance_is_the_real_error(name, antennas, fine_factor):
         load_profile("small").replace(**changes), received, channel, 0.03, mean, variance
     )
     assert 0.7 < np.mean(np.abs(estimate - sent) ** 2 / spread) < 1.2
+
+
+@pytest.mark.parametrize("one_delay", [False, True])
+def test_users_with_a_wide_margin_share_filters_between_symbols(one_delay, every_instruction_set):
+    rng, users, symbols, noise = np.random.default_rng(4), 10, 7, 1e-3
+    profile = load_profile("small").replace(antennas=128, users=users)
+    layout, user = layout_of(profile), np.repeat(np.arange(users), 12 if one_delay else 3)
+    cosine = (user - 4.5) / 30 + rng.uniform(-0.01, 0.01, len(user))
+    delay = user * 3e-4 if one_delay else rng.uniform(0, 3e-3, len(user))
+    speed = 0.2 * user + rng.normal(0, 0.02, len(user))  # an offset, and slow fading
+    phase = rng.uniform(0, 7, (len(user), 1)) + np.outer(speed, np.arange(symbols))
+    channel = PathChannel(user, cosine, delay, np.exp(1j * phase), rng.uniform(0, 1e-5, symbols))
+    sent = np.exp(2j * np.pi * rng.uniform(size=(symbols, 32, users)))
+    matrices = np.stack([channel.matrices(layout, f) for f in (np.arange(32) - 16) * 62.5], 1)
+    received = (matrices @ sent[..., None])[..., 0]
+    received += rng.normal(0, (noise / 2) ** 0.5, (symbols, 32, 256)).view(complex)
+    basis, sent = basis_for(profile), sent.reshape(-1, users)
+    beams = PendingBeams(basis, received.astype(np.complex64), np.arange(symbols, dtype=np.int32))
+    detector = GroupDetector(profile, basis, beams, channel, Noise(noise))
+    for group in detector.plan.groups:
+        assert bool(group.rank) == one_delay and np.all(np.diff(group.rows) >= 2)
+        assert np.array_equal(group.gain[0], group.gain[2])
+    for prior in None, beliefs(0.8 * sent, np.full(sent.shape, 0.04)):
+        got, expected = np.zeros((2, users, 3, len(sent)), np.float32)
+        detector.detect(prior, got, np.ones(users, bool))
+        for group in detector.plan.groups:
+            detect_in_numpy(
+                group, basis.beams_of(beams.spectrum), detector.rotation, prior, expected
+            )
+        assert np.abs(got[:, 2] / expected[:, 2] - 1).max() < 5e-3
+        assert np.abs((got - expected)[:, :2] / np.sqrt(expected[:, 2:])).max() < 2e-2
+        assert np.median(np.abs(got[:, 0] + 1j * got[:, 1] - sent.T) ** 2, axis=1).max() < 0.005
 
 
 def test_arrays_of_the_wrong_shape_are_refused():

@@ -33,6 +33,9 @@ void add_stations(const Stations& stations,
                   Index count,
                   Index antennas);
 
+// out = values x weights, for `count` samples.
+void weigh(const Sample* values, const Sample* weights, Index count, Sample* out);
+
 // The FFT of `size` samples, a multiple of 256, or its inverse. `out` may be `in`.
 void long_fft(const Sample* in, Index size, bool inverse, Sample* out);
 

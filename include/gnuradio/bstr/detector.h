@@ -25,6 +25,9 @@ struct Group {
     const std::int32_t* user;       // (users)
     const std::int32_t* first_path; // (users + 1)
     const Sample* gain;             // (symbols, paths)
+    // (symbols, users), or null for ones: a factor on all of a user's paths. Without priors, symbols
+    // that differ only in this share one filter.
+    const Sample* factor;
     const double* slope;            // (paths): radians a subcarrier, about the middle one
     // With W the signatures and U the beams' noise Gram matrix:
     //   rank 0: filter (bands, rows, paths) = U^-1 W, coupling (bands, paths, paths) = W' U^-1 W

@@ -157,6 +157,8 @@ Group group_of(const py::handle& source, const TiledBeams& beams, Index all_user
             "every user needs a path");
     group.first_path = first;
     group.gain = in<Sample>(part("gain"), { beams.symbols, group.paths });
+    if (!source.attr("factor").is_none())
+        group.factor = in<Sample>(part("factor"), { beams.symbols, group.users });
     group.slope = in<double>(part("slope"), { group.paths });
     group.filter = in<float>(part("filter"), { bands, group.rows, outputs });
     group.coupling = in<float>(part("coupling"), { bands, group.paths, outputs });

@@ -15,6 +15,17 @@ void medians(const Array& values, const Array& result)
     median_power(in<Sample>(values, { rows, columns }), rows, columns, out<float>(result, { columns }));
 }
 
+// Each row of (rows, width) values by the same weights.
+void weigh_rows(const Array& values, const Array& weights, const Array& result)
+{
+    const Index rows = values.shape(0), width = values.shape(1);
+    const Sample *source = in<Sample>(values, { rows, width }), *weight = in<Sample>(weights, { width });
+    Sample* target = out<Sample>(result, { rows, width });
+    const Unlocked unlocked;
+    for (Index at = 0; at < rows * width; at += width)
+        weigh(source + at, weight, width, target + at);
+}
+
 // Rows [first, end) of the samples, into the same columns of `beams`.
 void project(const Array& samples, const Array& weights, const Array& beams, Index first, Index end)
 {
@@ -96,6 +107,7 @@ void hear(const Array& user,
 void bind_band(py::module_& module)
 {
     module.def("median_power", &medians);
+    module.def("weigh_rows", &weigh_rows);
     module.def("project_samples", &project);
     module.def("add_stations", &add_to_samples);
     module.def("long_fft", &transform_whole);

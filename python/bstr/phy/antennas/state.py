@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import kernels
 from .. import buffers
 from ..estimation.received import Received
 from .calibration import Calibration
@@ -47,5 +48,10 @@ class ArrayState:
 
 def weighted(raw: Received, weights: NDArray[np.generic]) -> Received:
     spectrum = buffers.empty(raw.spectrum.shape, np.complex64)
-    np.multiply(raw.spectrum, weights.astype(np.complex64), out=spectrum)
+    row, run = weights.astype(np.complex64).ravel(), kernels.load("signal").weigh_rows
+    run(
+        np.ascontiguousarray(raw.spectrum).reshape(-1, len(row)),
+        row,
+        spectrum.reshape(-1, len(row)),
+    )
     return dataclasses.replace(raw, spectrum=spectrum)

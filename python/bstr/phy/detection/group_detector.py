@@ -47,7 +47,9 @@ class GroupDetector:
         self._beams = computed(beams) if self._kind.on_grid else beams
         self._subcarriers = beams.shape[1] * TILE
         self._elements = beams.shape[0] * self._subcarriers
-        self.plan = make_plan(profile, basis, channel, noise, self._subcarriers, beam_sets, retry, rough)
+        self.plan = make_plan(
+            profile, basis, channel, noise, self._subcarriers, beam_sets, retry, rough
+        )
         self._frequencies = layout_of(profile).numerology.frequencies(self._subcarriers)
         self.rotation = channel.common_rotation(self._frequencies)
 
@@ -119,6 +121,8 @@ def detect_in_numpy(
         element = np.arange(symbols)[:, None] * subcarriers + k
         turn = (k - subcarriers // 2)[:, None] * group.slope
         coefficient = group.gain[:, None] * np.exp(-1j * turn)
+        if group.factor is not None:
+            coefficient *= np.repeat(group.factor, np.diff(group.first_path), axis=1)[:, None]
         if rotation is not None:
             coefficient *= rotation[:, k, None]
         filtered = received[:, k][..., group.rows] @ group.filter[band].astype(float)

@@ -12,12 +12,14 @@ from ..estimation.channel import PathChannel
 from ..estimation.noise import Noise
 from ..transforms.beams import TILE, BeamBasis
 from ..waveform.layout import Layout
+from .holding import RUNS, HeldGains
 
 Indices = NDArray[np.intp]
 Signatures = Callable[[Any, Any, Any], NDArray[Any]]  # of frequencies, paths and rows
 
 _ENOUGH_SINR = 4.0  # for each point of the constellation; no lower noise is worth working for
 _STRAY = 0.3  # of a path's power in a group's beams, as if it were white noise there
+_HELD_HARM = 0.15  # of the error of held gains, as if it were white noise
 _SQUINT_ERROR = 0.004  # of a beamwidth, within one band: -43 dB at worst
 
 
@@ -29,13 +31,14 @@ class Effort(NamedTuple):
     ignored_leakage: float  # of the noise, at each user's output
     group_cost: int  # in beams; a high one favours full groups, a negative one lone users
     group_sizes: int  # times the profile's
+    held_error: float = 0.0  # of the weakest user, for symbols to share a filter
 
 
 QUICK = Effort(1.5, 0.02, 0.02, 12, 1)
 # For groups with a wide margin, on every F-th beam: 0.3 dB for half the work, until a CRC fails.
-HASTY = QUICK._replace(ignored_leakage=0.05)
+HASTY = QUICK._replace(ignored_leakage=0.04, held_error=0.01)
 # For a guess at the symbols that need only be right to some 12 dB.
-ROUGH = Effort(1.25, 0.1, 1.0, 6, 1)
+ROUGH = Effort(1.25, 0.1, 1.0, 6, 1, 0.06)
 # For the users who did not decode at once: most of them collide with a neighbour.
 THOROUGH = Effort(2.5, 0.002, 0.004, -1, 2)
 
@@ -57,6 +60,7 @@ class Group:
     rank: int
     among_beams: bool
     band_tiles: int
+    factor: NDArray[np.complex64] | None = None
     statistics: NDArray[np.float32] | None = None
     statistics_ready: bool = False
 
@@ -150,11 +154,23 @@ class GroupBuilder:
         self.band_frequencies = (starts + ends - 1 - subcarriers) / 2 * layout.numerology.spacing_hz
         self._user_power = channel.user_power(layout.users)
         self._gain = channel.gain.T.astype(np.complex64)
+        self._held = functools.cache(functools.partial(HeldGains.of, channel, layout.users))
 
     def have_margin(self, own: Sequence[int], noise: float) -> bool:
         """Whether these users are some 8 dB or more above what they need."""
         enough = _ENOUGH_SINR * 2**self._layout.bits_per_symbol
         return bool(self._user_power[own].min() > 1.5 * enough * noise)
+
+    def hold(self, group: Group, tolerance: float) -> None:
+        """Gives the group the longest runs of equal gains that err by no more than this."""
+        for run in RUNS if tolerance else ():
+            held = self._held(run)
+            error = held.error[:, group.users]
+            if error.mean(axis=0).max() <= tolerance * self._user_power[group.own].min():
+                group.gain = held.gain.take(group.paths, axis=1)
+                group.factor = held.factor.take(group.users, axis=1)
+                group.own_noise += _HELD_HARM * (held.error[:, group.own].T + error.mean(axis=1))
+                return
 
     def noise_levels(self, noise: Noise, row_sets: Sequence[Indices]) -> NDArray[np.float32]:
         places = [(rows + self._basis.first) / self._basis.grid for rows in row_sets]

@@ -143,6 +143,7 @@ def make_plan(
         groups.append(
             builder.build(own, rows, paths, nulling, level, ignored, among_beams, precision)
         )
+        builder.hold(groups[-1], own_effort.held_error)
     return Plan(groups, beam_sets)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import kernels
+from ..band.impulses import find_impulses
 from ..numerics import median_power, middle, phasor, power_of
 from ..segments import Segment, usual_level
 from ..transforms.beams import beam_basis
@@ -16,6 +17,7 @@ from .preamble import Timing
 _PAIRS = 96  # of subcarriers, and of samples, that are looked at
 _LEAKAGE = 1 / 300  # of a beam's power, on the empty subcarriers: what 2.3 Hz of offset leaks
 _SYMBOLS = 6  # at each end of the frame
+_RUN = 32  # consecutive samples, for a coarse spectrum
 _MOST_SUBCARRIERS = 768
 _EXCUSED_FRAMES = 16
 _EXCUSED_LEAKAGE = 1 / 30  # a station at another timing leaks as much as it sends
@@ -28,12 +30,12 @@ class AgreementCheck:
     def __init__(self, layout: Layout) -> None:
         self._layout, self._offset_hz = layout, 0.0
         self._excused = self._doubts = np.zeros(layout.antennas + 2, bool)
-        self._frames_left = 0
+        self._frames_left, self._due = 0, np.nan
 
     def verify(self, segment: Segment, timing: Timing) -> tuple[Timing, bool]:
         """The timing with its whole offset, and whether nothing speaks against it."""
         start, level = timing.start - segment.origin, usual_level(segment.level)
-        frame = _Frame(self._layout, segment.samples, start, timing.offset_hz, level)
+        frame = _Frame(self._layout, segment.samples, start, timing.offset_hz, level, segment.level)
         pairs, self._frames_left = frame.whole_offset(), max(self._frames_left - 1, 0)
         if not self._frames_left:
             self._excused = np.zeros_like(self._excused)
@@ -41,7 +43,11 @@ class AgreementCheck:
             self._offset_hz = timing.offset_hz + 2 * pairs * self._layout.numerology.spacing_hz
         strays = frame.strays(_EXCUSED_LEAKAGE if self._frames_left else _LEAKAGE)
         self._doubts = np.append(strays, pairs is None)
-        return timing.near(self._offset_hz), not np.any(self._doubts & ~self._excused)
+        standing = self._doubts & ~self._excused
+        # Lightning can hide the pilots of one preamble, which then has the last one's beat for it.
+        standing[-1] &= not abs(timing.start - self._due) < self._layout.prefix / 2
+        self._due = np.nan if pairs is None else timing.start + self._layout.frame_length
+        return timing.near(self._offset_hz), not standing.any()
 
     @property
     def shows_pilots(self) -> bool:
@@ -59,7 +65,13 @@ class _Frame:
     """``start`` is the frame's first row in ``samples`` (samples, antennas)."""
 
     def __init__(
-        self, layout: Layout, samples: NDArray[Any], start: int, offset_hz: float, level: float
+        self,
+        layout: Layout,
+        samples: NDArray[Any],
+        start: int,
+        offset_hz: float,
+        level: float,
+        levels: NDArray[Any],
     ) -> None:
         self._layout, self._samples, self._start = layout, samples, start
         self._turn, self._scale = -offset_hz / layout.sample_rate, np.float32(1 / level)
@@ -69,6 +81,10 @@ class _Frame:
             np.array([max(start + layout.prefix, 0)], np.int32),
             np.zeros_like(spectra[..., 0].real),
         )
+        around = levels[: first[0] + 2 * layout.symbol_length]
+        crashes = find_impulses(around, layout.symbol_length // 2) - first[0]
+        crashes = crashes[(crashes >= 0) & (crashes < layout.fft_size)]
+        rotation[crashes], self._blanked = 0, len(crashes) / layout.fft_size
         kernels.load("signal").demodulate(samples, first, rotation[None], None, spectra, unused)
         self._preamble = spectra[0]
 
@@ -96,7 +112,9 @@ class _Frame:
     def strays(self, leakage: float) -> NDArray[np.bool_]:
         """For each beam, and then for the array as a whole: whether something there disagrees."""
         with np.errstate(all="ignore"):
-            return np.asarray(self._in_the_preamble(leakage) | self._by_the_end())
+            return np.asarray(
+                self._in_the_preamble(leakage + 2 * self._blanked) | self._by_the_end()
+            )
 
     def _in_the_preamble(self, leakage: float) -> NDArray[np.bool_]:
         """Nobody who agrees sends on its odd subcarriers."""
@@ -112,18 +130,32 @@ class _Frame:
 
     def _by_the_end(self) -> NDArray[np.bool_]:
         """A station that starts later does not repeat where the frame's prefixes do."""
+        prefix = self._layout.prefix
+        spread = (np.linspace(-1, 1, _PAIRS // _SYMBOLS) * prefix / 8).astype(int)
+        by_beam = self._grown(spread, np.eye(len(spread)))
+        if by_beam.any() and prefix >= 4 * _RUN:
+            # Nor does a voice that speaks up, but that fills few of the frequencies.
+            run = np.arange(_RUN)
+            transform = phasor(np.outer(run, run) / _RUN) * np.hanning(_RUN)
+            by_beam &= self._grown(run - _RUN // 2, transform)
+        return np.append(by_beam, False)
+
+    def _grown(self, offsets: NDArray[Any], transform: NDArray[Any]) -> NDArray[np.bool_]:
+        """The beams in which samples at ``offsets`` from a prefix's end repeat worse later on."""
         layout, count = self._layout, self._layout.numerology.symbols
-        middle = np.linspace(-1, 1, _PAIRS // _SYMBOLS) * layout.prefix / 8
         symbols = np.array([np.arange(_SYMBOLS), count - 1 - np.arange(_SYMBOLS)])
-        rows = self._start + layout.prefix + symbols[..., None] * layout.symbol_length
-        rows = (rows + middle.astype(int)).reshape(2, -1)
+        rows = self._start + layout.prefix + symbols[..., None] * layout.symbol_length + offsets
         rows = np.clip(rows, 0, len(self._samples) - layout.fft_size - 1)
         own = self._samples[rows] * self._scale
         back = phasor(np.array([self._turn * layout.fft_size])) * self._scale
         change = own - self._samples[rows + layout.fft_size] * back
-        early, late = (median_power(_beams(part)) for part in change)
-        by_beam = late > 3 * early + 0.1 * median_power(_beams(own[1]))
-        return np.append(by_beam, False)
+        early, late, whole = (
+            median_power(
+                _beams((transform.astype(np.complex64) @ part).reshape(-1, layout.antennas))
+            )
+            for part in (*change, own[1])
+        )
+        return np.asarray(late > 3 * early + 0.1 * whole)
 
 
 def _beams(rows: NDArray[Any]) -> NDArray[np.complex64]:

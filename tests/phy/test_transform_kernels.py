@@ -1,0 +1,87 @@
+"""The transforms' and the defences' kernels against NumPy, at sizes that fill no vector evenly."""
+
+import numpy as np
+import pytest
+from gnuradio.bstr import kernels
+from gnuradio.bstr.phy import PathChannel, load_profile
+from gnuradio.bstr.phy.antennas.model import expected
+from gnuradio.bstr.phy.numerics import median_power
+from gnuradio.bstr.phy.transforms.beams import beam_basis
+from gnuradio.bstr.phy.transforms.streams import fast_length, fft, project
+from gnuradio.bstr.phy.waveform.layout import layout_of
+
+pytestmark = pytest.mark.usefixtures("every_instruction_set")
+
+
+def normal(*shape, seed=0):
+    parts = np.random.default_rng([seed, *shape]).normal(size=(*shape, 2))
+    return parts.astype(np.float32).view(np.complex64)[..., 0]
+
+
+@pytest.mark.parametrize("size", [16, 32, 48, 112, 160, 400, 512, 1024, 8192])
+@pytest.mark.parametrize("antennas", [3, 16, 85])
+def test_demodulation(size, antennas):
+    used, starts = max(16, size * 3 // 64 * 16), np.array([5, 0], np.int32)
+    samples, rotation = normal(size + 5, antennas), normal(2, size)
+    weights, spectrum = normal(used, antennas, seed=1), normal(2, used, antennas)
+    power = np.zeros((2, used), np.float32)
+    kernels.load("signal").demodulate(samples, starts, rotation, weights, spectrum, power)
+    windows = samples[starts[:, None] + np.arange(size)] * rotation[..., None]
+    wanted = np.fft.fft(windows, axis=1)[:, np.arange(used) - used // 2] * weights
+    np.testing.assert_allclose(spectrum, wanted, 0, 2e-5 * size**0.5)
+    np.testing.assert_allclose(power, np.sum(np.abs(wanted) ** 2, axis=2), 1e-3)
+
+
+@pytest.mark.parametrize("antennas", [2, 4, 7, 12, 30, 64, 77, 256])
+@pytest.mark.parametrize("fine_factor", [1, 2, 3])
+def test_beams(antennas, fine_factor):
+    basis, spectrum = beam_basis(np.kaiser(antennas, 3), fine_factor, 0.3), normal(2, 19, antennas)
+    place, beam = np.arange(antennas) - (antennas - 1) / 2, np.arange(basis.count) + basis.first
+    matrix = np.exp(2j * np.pi * np.outer(place, beam) / basis.grid) / np.sqrt(antennas)
+    np.testing.assert_allclose(basis.beams_of(spectrum), spectrum * basis.taps @ matrix, 0, 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("least", "length"), [(1, 256), (1700, 2048), (7427, 7680), (59417, 61440)]
+)
+def test_a_long_fft(least, length):
+    assert fast_length(least) == length
+    values = normal(length)
+    np.testing.assert_allclose(fft(values), np.fft.fft(values), 0, 1e-5 * length**0.5)
+    np.testing.assert_allclose(fft(values, True), np.fft.ifft(values), 0, 1e-5 / length**0.5)
+
+
+@pytest.mark.parametrize(("count", "antennas", "stations"), [(1, 2, 1), (45, 32, 11), (70, 85, 3)])
+def test_passes_over_the_samples(count, antennas, stations):
+    samples, signatures = normal(count, antennas), normal(stations, antennas, seed=1)
+    waveforms = project(samples, signatures)
+    np.testing.assert_allclose(waveforms, signatures @ samples.T, 0, 1e-4)
+
+    level, target = (np.arange(count) % 9 != 4).astype(np.float32), samples.copy()
+    wanted = (samples + waveforms.T @ signatures) * level[:, None]
+    for source in samples, target:
+        target[:] = samples
+        kernels.load("signal").add_stations(signatures, waveforms, source, target, level, 0, count)
+        np.testing.assert_allclose(target, wanted, 0, 1e-3)
+        np.testing.assert_allclose(level, np.abs(wanted.view(np.float32)).mean(axis=1), 1e-4)
+
+    kernels.load("signal").weigh_rows(samples, signatures[0], target)
+    np.testing.assert_allclose(target, samples * signatures[0], 0, 1e-5)
+    medians = np.sort(np.abs(samples) ** 2, axis=0)[count // 2]
+    np.testing.assert_allclose(median_power(samples), medians, 1e-5)
+
+
+@pytest.mark.parametrize("paths", [0, 5, 70])
+def test_what_antennas_should_hear(paths):
+    layout, rng = layout_of(load_profile("medium")), np.random.default_rng(0)
+    places = rng.uniform(-1, 1, paths), rng.uniform(0, 4e-3, paths)
+    channel = PathChannel(rng.integers(0, layout.users, paths), *places, normal(paths, 3))
+    sent, antennas = normal(layout.users, 3, layout.subcarriers), np.array([0, 7, 63])
+    heard = expected(layout, channel, sent, [0, 4], antennas)
+    for place, first in enumerate([0, 64]):
+        band = layout.frequencies[first : first + 16]
+        waves = channel.coefficients(band) * sent[channel.user, :, first : first + 16].transpose(
+            1, 2, 0
+        )
+        wanted = waves @ channel.steering(layout, band.mean())[:, antennas]
+        np.testing.assert_allclose(heard[:, place], wanted, 0, 1e-3)
