@@ -16,6 +16,7 @@ from gnuradio.bstr.cli.main import main
 from gnuradio.bstr.phy.antennas.calibration import Calibration
 from gnuradio.bstr.phy.receiver import ChannelEstimator
 from gnuradio.bstr.recordings import SigmfWriter
+from gnuradio.bstr.recordings.stored import FileBytes
 from gnuradio.bstr.results import packet_log
 
 FRAME, LEAD_IN = 13_120, 1600
@@ -270,3 +271,17 @@ def test_a_signal_keeps_what_was_decoded(scene, samples, number):
     received, frames = packets("out/packets.jsonl"), report()["frames"]
     assert received == packets(scene / "sent.jsonl")[: 36 * frames["received"]] != []
     assert (report()["state"], frames["unfinished"]) == ("interrupted", 0)
+
+
+def test_a_disk_that_fails_part_way_keeps_the_frames_before(samples, monkeypatch, capsys):
+    read_into = FileBytes.read_into
+
+    def failing(self, offset, buffer):
+        if offset + len(buffer) > 64 * (LEAD_IN + 5 * FRAME // 2):
+            raise OSError(errno.EIO, "Input/output error", self.path)
+        read_into(self, offset, buffer)
+
+    monkeypatch.setattr(FileBytes, "read_into", failing)
+    assert rx_of(samples, "--no-repair") == 1
+    assert "input.cf32: Input/output error" in capsys.readouterr().err
+    assert report()["state"] == "failed" and len(packets("out/packets.jsonl")) == 2 * 36

@@ -16,7 +16,7 @@ SMALL = load_profile("small")
 def replayed(air, samples, gap=(0, 0)):
     """The results, and the most buffers that outlived their frame's demodulation."""
     sync, receiver = FrameSynchroniser(air.profile), Receiver(air.profile)
-    sync._replay_from(lambda start, stop: samples[start:stop].copy())
+    sync._replay_from(lambda start, out: np.copyto(out, samples[start : start + len(out)]))
     results, joint, kept = [], [], 0
 
     def take(captures):
@@ -32,7 +32,7 @@ def replayed(air, samples, gap=(0, 0)):
 
     while sync.position < len(samples):
         stop = gap[0] if sync.position < gap[0] else len(samples)
-        take(sync.push(samples[sync.position : min(sync.position + sync.wanted(), stop)]))
+        take(sync._pull(min(sync.wanted(), stop - sync.position)))
         if sync.position == gap[0]:
             take(sync.gap(gap[1]))
     take(sync.finish())

@@ -8,11 +8,13 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from ..errors import InputError
 from ..phy.profile_file import load_profile
 from ..phy.receiver import FrameSynchroniser
 from ..phy.threads import at_work
 from ..phy.waveform.layout import layout_of
 from ._runtime import GAP_TAG, WORK_DONE, ProfileSource, guarded, run_of
+from ._runtime.guard import fail
 from ._runtime.result_sink import ResultSink
 from ._runtime.stream import Stream
 
@@ -53,7 +55,7 @@ class Finder(gr.basic_block):
         gr.basic_block.__init__(self, "frame_sync", [vector], None)
         self.restrict(0, (-np.inf, np.inf), lambda _: True, flush=True)
         self._synchroniser: FrameSynchroniser | None = None
-        self.replayed: Any = None  # the recording, if the input is known to be just that
+        self.replayed: Any = None  # a recording to read the samples from; the items then only count
         self._cancelled = self._lent = False
         self._said: list[str] = []
 
@@ -81,12 +83,14 @@ class Finder(gr.basic_block):
             )
             self._synchroniser._own(*self._owned)
             if self.replayed is not None:
-                self._synchroniser._replay_from(self.replayed.read)
+                self._synchroniser._replay_from(self.replayed._fill_runs)
         synchroniser = self._synchroniser
         count, first = len(inputs[0]), self.nitems_read(0)
         gaps = self.get_tags_in_range(0, first, first + count, GAP_TAG)
-        if not self.stream.live and not self._ready(bool(gaps) or count >= synchroniser.wanted()):
-            return 0
+        if not self.stream.live:
+            count = min(count, max(synchroniser.wanted() - 1, 1))
+            if not self._ready(bool(gaps) or count == synchroniser.wanted()):
+                return 0
         now = time.monotonic()
         for tag in gaps:
             if tag.offset == first:
@@ -96,7 +100,14 @@ class Finder(gr.basic_block):
                 count = min(count, tag.offset - first)
         count = min(count, synchroniser.wanted())
         with at_work():
-            self._send(synchroniser.push(inputs[0][:count]), now)
+            if self.replayed is None:
+                self._send(synchroniser.push(inputs[0][:count]), now)
+            else:
+                try:
+                    self._send(synchroniser._pull(count), now)
+                except (InputError, OSError) as error:  # as from a source: what came is decoded
+                    fail(self, error, drain=True)
+                    return WORK_DONE
         self.stream.samples += count
         self.consume(0, count)
         return 0

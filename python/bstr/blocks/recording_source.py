@@ -19,6 +19,7 @@ from ..recordings.recording import Cursor
 from ._runtime import WORK_DONE, guarded
 
 _BUFFER_BYTES = 8 << 20  # each call into a Python block costs about 0.1 ms
+_HOLLOW_BUFFER_BYTES = 64 << 20  # never touched
 
 
 @guarded
@@ -82,7 +83,8 @@ class recording_source(gr.sync_block):
                 gr.logger("recording_source").warn(warning)
         self.recording = recording
         self._cursor = Cursor(recording, start, stop)
-        self.set_min_output_buffer(0, min(_BUFFER_BYTES // (8 * recording.channels), 1 << 15))
+        self._next_block = self._cursor.read_into
+        self._set_buffer(_BUFFER_BYTES)
 
     @property
     def position(self) -> int:
@@ -93,8 +95,16 @@ class recording_source(gr.sync_block):
         """Past a gap of unknown length, a listener no longer knows its place in the recording."""
         return self.recording._is_stateless() and all(n >= 0 for _, n in self.recording.gaps)
 
+    def _leave_reading_to_listener(self) -> None:
+        """For a sole listener that reads the recording itself: the items only count the samples."""
+        self._next_block = self._cursor._pass_over
+        self._set_buffer(_HOLLOW_BUFFER_BYTES)
+
+    def _set_buffer(self, size: int) -> None:
+        self.set_min_output_buffer(0, min(size // (8 * self.recording.channels), 1 << 15))
+
     def work(self, input_items: Any, output_items: Any) -> int:
-        block = self._cursor.read_into(output_items[0])
+        block = self._next_block(output_items[0])
         if block is None:
             return WORK_DONE
         if block.gap:

@@ -48,6 +48,7 @@ class Graph:
         self._profile, self._sources, self._sink = profile, sources, ResultSink(take)
         if isinstance(sources[-1], recording_source) and sources[-1]._can_read_again():
             self.finder.replayed = sources[-1].recording
+            sources[-1]._leave_reading_to_listener()
         self.top.connect(*sources, self.receiver)
         self.top.msg_connect(self.receiver, "report", self._sink, "report")
 

@@ -127,6 +127,13 @@ class Recording:
             samples[block.position - start :][: len(block.samples)] = block.samples
         return samples
 
+    def _fill_runs(self, start: int, out: Samples) -> None:
+        """Fills ``out`` from ``start`` on, and leaves the gaps as they are."""
+        position, stop = start, start + len(out)
+        while (run := self._run_at(position)) and (first := max(run.start, position)) < stop:
+            position = min(run.stop, stop)
+            self._fill(first, out[first - start : position - start])
+
     def _is_stateless(self) -> bool:
         """Whether any threads may read anywhere at once, cheaply, and get the same numbers."""
         return False
@@ -153,6 +160,11 @@ class Cursor:
 
     def read_into(self, out: NDArray[np.complex64]) -> Block | None:
         """Fills the head of ``out``, stopping short at a gap. None at the end."""
+        if block := self._pass_over(out):
+            self._recording._fill(block.position, block.samples)
+        return block
+
+    def _pass_over(self, out: NDArray[np.complex64]) -> Block | None:
         run = self._recording._run_at(self.position)
         if run is None or max(run.start, self.position) >= self._stop:
             return None
@@ -161,7 +173,6 @@ class Cursor:
         if run.after_break and first == run.start and self.position > self._start:
             gap = UNKNOWN_GAP
         out = out[: min(run.stop, self._stop) - first]
-        self._recording._fill(first, out)
         self.position = first + len(out)
         return Block(first, gap, out)
 

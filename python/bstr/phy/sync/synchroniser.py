@@ -15,9 +15,7 @@ from ..profile import Profile
 from ..segments import Segment
 from ..waveform.layout import layout_of
 from .framer import AnyCapture, Framer
-
-_Reader = Callable[[int, int], NDArray[np.complex64]]  # (samples, antennas) between two positions
-_VALUES_A_READ = 1 << 19
+from .replay import Reader, read_again, read_into
 
 
 class FrameSynchroniser:
@@ -35,14 +33,14 @@ class FrameSynchroniser:
         self._capacity = self._layout.frame_length + 2 * self._margin
         self.position = self._first_position = position
         self._not_finite = self._silent = 0
-        self._reader: _Reader | None = None
+        self._reader: Reader | None = None
         self._restart()
 
     def _own(self, earliest: float, latest: float) -> None:
         """For a piece of a stream: frames that start outside are not its to complain of."""
         self._framer.owned = earliest, latest
 
-    def _replay_from(self, reader: _Reader) -> None:
+    def _replay_from(self, reader: Reader) -> None:
         """Any thread can have the stream's samples again from ``reader``, so fewer are kept."""
         self._reader = reader
 
@@ -60,7 +58,7 @@ class FrameSynchroniser:
         """Taken at the last moment, when the frame before may have given its buffer back."""
         shape = self._capacity, self._layout.antennas
         if self._reader:
-            return _read_again(self._reader, shape, self._level[: self._filled], self._origin)
+            return read_again(self._reader, shape, self._level[: self._filled], self._origin)
         samples = buffers.empty(shape, np.complex64)
         samples[: self._filled], self._head = self._head, None
         return samples
@@ -79,15 +77,22 @@ class FrameSynchroniser:
         samples, captures = np.ascontiguousarray(samples, np.complex64), []
         while len(samples):
             piece, samples = samples[: self.wanted()], samples[self.wanted() :]
-            place = slice(self._filled, self._filled + len(piece))
-            copy = kernels.load("signal").copy_samples
-            self._not_finite += copy(piece, self._samples[place], self._level[place])
-            self._silent += len(piece) - np.count_nonzero(self._level[place])
-            self.position += len(piece)
-            self._filled += len(piece)
-            if not self.wanted():
-                captures += self._decide()
+            copy = functools.partial(kernels.load("signal").copy_samples, piece)
+            captures += self._add(len(piece), copy)
         return captures
+
+    def _pull(self, count: int) -> list[AnyCapture]:
+        """Like ``push``, for the next samples of a replay: at most ``wanted()``."""
+        assert self._reader
+        return self._add(count, functools.partial(read_into, self._reader, self.position))
+
+    def _add(self, count: int, fill: Callable[[Any, Any], int]) -> list[AnyCapture]:
+        place = slice(self._filled, self._filled + count)
+        self._not_finite += fill(self._samples[place], self._level[place])
+        self._silent += count - np.count_nonzero(self._level[place])
+        self.position += count
+        self._filled += count
+        return [] if self.wanted() else self._decide()
 
     def gap(self, missing: int | None) -> list[AnyCapture]:
         """Samples were lost here: this many, or an unknown number if None or negative."""
@@ -121,7 +126,7 @@ class FrameSynchroniser:
     def _decide(self) -> list[AnyCapture]:
         parts = self._samples, self._level, self._origin
         again = self._reader and functools.partial(
-            _read_again, self._reader, self._samples.shape, *parts[1:]
+            read_again, self._reader, self._samples.shape, *parts[1:]
         )
         captures, resume = self._framer.decide(Segment(*parts, read_again=again))
         count = max(1, resume - self._margin - self._origin)
@@ -151,17 +156,3 @@ class FrameSynchroniser:
                 "centre frequency is not the profile's"
             )
         return notes
-
-
-def _read_again(
-    reader: _Reader, shape: tuple[int, ...], level: NDArray[np.float32], origin: int
-) -> NDArray[np.complex64]:
-    """A buffer that begins with the samples of this ``level``."""
-    samples, rows = buffers.empty(shape, np.complex64), np.flatnonzero(level)
-    step = _VALUES_A_READ // shape[1]
-    for first in range(rows[0], rows[-1] + 1, step) if len(rows) else ():
-        piece = reader(origin + first, origin + min(first + step, rows[-1] + 1))
-        target, unused = samples[first : first + len(piece)], np.empty(len(piece), np.float32)
-        kernels.load("signal").copy_samples(piece, target, unused)
-    samples[: len(level)][level == 0] = 0
-    return samples
