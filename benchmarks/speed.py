@@ -10,9 +10,9 @@ import sys
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
-from statistics import median
 
 from gnuradio.bstr import kernels
+from numpy import median
 from page import table, write_section
 from scenes import BSTR, Scene, Usage, add_cache_argument, packets_in, simulate_in, usage_of
 
@@ -61,12 +61,12 @@ class Runs:
 
     @property
     def wall_seconds(self) -> float:
-        return median(usage.wall_seconds for usage in self.usages)
+        return float(median([usage.wall_seconds for usage in self.usages]))
 
     def figures(self, scene: Scene) -> list[str]:
         return [
             f"{scene.seconds / self.wall_seconds:.2f}",
-            f"{median(usage.cpu_seconds for usage in self.usages):.1f}",
+            f"{median([usage.cpu_seconds for usage in self.usages]):.1f}",
             f"{max(usage.peak_megabytes for usage in self.usages) / 1024:.2f}",
             f"{100 * self.delivered:.1f}",
         ]
