@@ -5,12 +5,13 @@ import pytest
 from array_support import Link
 from frame_support import Followed
 from gnuradio.bstr import phy
+from gnuradio.bstr.phy.detection import cancelling
 from gnuradio.bstr.phy.estimation.noise_sources import find_noise_sources
 from gnuradio.bstr.phy.estimation.path_fit import PathFit
 from gnuradio.bstr.phy.estimation.rays import Rays, correlate_rays, without_rays
 from gnuradio.bstr.phy.receiver import Receiver
 from gnuradio.bstr.phy.transmitter import Transmitter
-from gnuradio.bstr.phy.values import Spectrum
+from gnuradio.bstr.phy.values import ChannelState, Spectrum
 from gnuradio.bstr.phy.waveform.layout import layout_of
 from gnuradio.bstr.phy.waveform.packets import random_packets
 from gnuradio.bstr.sim import Channel, ChannelSettings, FrameSpectrum
@@ -86,5 +87,18 @@ def test_a_strong_source_clear_of_the_users_is_nulled_on_a_small_array(seed):
 
 
 def test_what_a_strong_user_leaves_is_nulled_for_the_weak():
-    sent = Link("medium", 24, 3, 2, {"power_spread_db": 40})
+    sent = Link("medium", 24, 13, 2, {"power_spread_db": 40})
     assert sent.lost(sent.receive()) == 0
+
+
+def test_colliding_users_get_the_exact_detector(monkeypatch):
+    """Here two users lie a third of a beamwidth apart, near broadside, on all their modes."""
+    profile = phy.load_profile("paper").replace(subcarriers=192, sample_rate=16_000)
+    transmitter = Transmitter(profile)
+    grid = transmitter.grid(random_packets(transmitter.layout, np.random.default_rng(15), 0))
+    rendered = FrameSpectrum(Channel(profile, ChannelSettings(placement="random"), 15), grid)
+    beams = Receiver(profile).beams(Spectrum.of(profile, rendered.at(20.5)))
+    state = ChannelState.known(beams, rendered.true_channel(), 10**-2.05)
+    assert Followed(Receiver(profile), state).report.decoded[[7, 30]].tolist() == [12, 12]
+    monkeypatch.setattr(cancelling, "_MOST_USERS", 0)
+    assert Followed(Receiver(profile), state).report.decoded[30] < 6

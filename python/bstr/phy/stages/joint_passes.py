@@ -9,6 +9,7 @@ from ..antennas.free_channel import FreeChannel, for_free_channel
 from ..antennas.holes import HoleFiller
 from ..codes.code import quantise
 from ..detection import demapper
+from ..detection.cancelling import needs_exact, without_users
 from ..detection.demapper import UNKNOWN_VARIANCE, Moments
 from ..detection.detectors import detector_named
 from ..detection.function_detector import FunctionDetector
@@ -34,6 +35,7 @@ class JointPasses:
         self._report = dataclasses.replace(state.report(), detector=name)
         self._loop, self._beams, self._channel = new_loop(), state.beams, state.channel
         self._retry: NDArray[np.bool_] | None = None  # the users left by the first pass
+        self._exact: GroupDetector | None = None
         self._filler: HoleFiller | None = None
         self.detector: GroupDetector | FunctionDetector | None = None
         self._extrinsic = demapper.new_moments(self._layout)
@@ -52,6 +54,8 @@ class JointPasses:
         self._fill_holes(moments)
         if moments is not None and self._profile.receiver.reestimate:
             self._reestimate(moments)
+        if moments is not None and self._retry is not None and not self._filler:
+            self._consider_exact(moments, wanted)
         extrinsic = self._detect(moments, wanted)
         if self._filler:
             self._filler.discount(extrinsic, wanted)
@@ -85,6 +89,27 @@ class JointPasses:
                 cosines[user] = (rows + basis.first) * step
             self._report = dataclasses.replace(self._report, user_cosines=cosines)
         return detector
+
+    def _consider_exact(self, moments: Moments, left: NDArray[np.bool_]) -> None:
+        layout, noise, symbols = (
+            self._layout,
+            self._state.noise,
+            self._layout.numerology.data_symbols,
+        )
+        settings, channel = self._profile.receiver, self._channel.at_symbols(symbols)
+        in_use = self.detector is not None and self.detector is self._exact
+        if in_use or settings.groups or not settings.cancel_decoded:
+            return
+        if needs_exact(layout, channel, noise, left):
+            decoded, profile = ~left[channel.user], self._profile.replace(detector="mmse")
+            rest = without_users(
+                layout, self._beams.spectrum.unwindowed, channel.take(decoded), moments
+            )
+            basis = basis_for(profile)
+            beams = basis.transform(rest, np.arange(len(rest)))
+            self.detector = self._exact = GroupDetector(
+                profile, basis, beams, channel.take(~decoded), noise
+            )
 
     def _reestimate(self, moments: Moments) -> None:
         estimate = self._state.estimate
