@@ -9,6 +9,8 @@
 namespace gr::bstr {
 namespace {
 
+constexpr bool whole_lines = sizeof(Floats) == 64; // of the cache, which can then be bypassed
+
 // out[j] = sum_i matrix[i][j] x input(i) for a real matrix.
 template <class Input>
 inline void apply(const float* matrix, Index rows, Index columns, Input input, Complexes* out)
@@ -338,7 +340,8 @@ private:
         const Index own = member - (d_group.users - d_group.own);
         const Floats noise = d_noise + d_group.own_noise[own * d_pass.beams.symbols + d_symbol];
         const Floats inverse = reciprocal(larger(strength, 1e-9f * d_noise));
-        prefetch_beliefs(d_pass.extrinsic, member);
+        if (!whole_lines)
+            prefetch_beliefs(d_pass.extrinsic, member);
         float* out = d_pass.extrinsic + belief(member);
         Complexes mean = d_mean[member] + inverse * step;
         Floats variance = inverse * noise;
@@ -347,9 +350,10 @@ private:
             const float scale = 1 / std::norm(factor);
             mean = splat(scale * std::conj(factor)) * mean, variance *= scale;
         }
-        store(out, mean.re);
-        store(out + d_elements, mean.im);
-        store(out + 2 * d_elements, variance);
+        for (const Floats plane : { mean.re, mean.im, variance }) {
+            whole_lines ? stream(out, plane) : store(out, plane);
+            out += d_elements;
+        }
     }
 
     // With A = K + noise / variance = L L^H, user u needs only column u of L^-1.
@@ -464,6 +468,7 @@ void detect_groups(std::span<const Group> groups, const Pass& pass, Index first_
                 detector.run(first, end);
         }
     }
+    finish_streaming();
 }
 
 } // namespace gr::bstr

@@ -278,7 +278,7 @@ void correlate_path(const PathModel& model, Index user, double position, double 
 void refine_paths(const PathModel& model, const UserPaths& paths, bool move)
 {
     const Index symbols = model.residual.symbols, count = paths.count * symbols;
-    TrackSet tracks = tracks_of(model, paths);
+    const TrackSet tracks = tracks_of(model, paths);
     std::vector<Gain> correlations(3 * count);
     if (move)
         tracks.correlate<true>(correlations.data());
@@ -295,18 +295,18 @@ void refine_paths(const PathModel& model, const UserPaths& paths, bool move)
             paths.phase[p] += step.movement[p];
             paths.position[p] =
                 std::clamp(paths.position[p] + step.movement[paths.count + p], -reach, reach);
-            tracks.append(paths.position[p], paths.phase[p]);
         }
     }
     // The old paths go back into the residual, and the new ones come off it.
-    std::vector<Sample> changes(move ? 2 * count : count);
+    std::vector<Sample> back(count), off(count);
     for (Index i = 0; i < count; ++i) {
         const Gain gain = step.gain.values[i], old = std::exchange(paths.gain[i], gain);
-        changes[i] = move ? old : old - gain;
-        if (move)
-            changes[count + i] = -gain;
+        back[i] = move ? old : old - gain, off[i] = -gain;
     }
-    tracks.add(changes);
+    if (move)
+        tracks.add_with(tracks_of(model, paths), back, off);
+    else
+        tracks.add(back);
 }
 
 } // namespace gr::bstr

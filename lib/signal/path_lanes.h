@@ -6,6 +6,7 @@
 #include "lanes.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <vector>
 
@@ -77,20 +78,32 @@ public:
         Floats lanes{};
         for (int lane = 0; lane < lane_count; ++lane)
             lanes[lane] = 2.0f * lane / subcarriers - 1;
-        visit<true>([=, all = totals.data(), step = 2.0f / subcarriers](
-                        Index k, Index number, auto for_each_tap, const Complexes& wave) {
-            Complexes seen{}, slope{}, *total = all + number * kinds;
-            for_each_tap([&](const float* beam, float signature, float derivative) {
-                const Complexes value = load_tile(beam);
-                seen.add_scaled(signature, value);
-                if (derivatives)
-                    slope.add_scaled(derivative, value);
-            });
-            seen = conj(wave) * seen;
-            total[0] = total[0] + seen;
-            if (derivatives) {
-                total[1].add_scaled(lanes + step * k, seen);
-                total[2].add_product(conj(wave), slope);
+        const Index taps = d_model.taps, next = d_model.residual.at(0, 1) - d_model.residual.data;
+        for_each_run([&, all = totals.data()](Run run, const Complexes* known) {
+            const Floats v = lanes + 2.0f * run.vector * lane_count / subcarriers;
+            for (std::size_t p = 0; p < d_tracks.size(); ++p) {
+                const Part part = d_tracks[p][run.vector];
+                with_taps(part, [&](auto for_each_tap) {
+                    for (Index t = run.first; t < run.end; ++t) {
+                        const float* beams = part.beams + t * run.stride;
+                        Complexes seen{}, slope{}, *total = all + (p * run.symbols + t) * kinds;
+                        for_each_tap([&](Index tap, Index at, float sign) {
+                            if (p == 0)
+                                prefetch(beams + next + at), prefetch(beams + next + at + tile_width);
+                            const Complexes value = load_tile(beams + at);
+                            seen.add_scaled(sign * part.signature[tap], value);
+                            if (derivatives)
+                                slope.add_scaled(sign * part.signature[taps + tap], value);
+                        });
+                        const Complexes wave = conj(part.ramp * known[t - run.first]);
+                        seen = wave * seen;
+                        total[0] = total[0] + seen;
+                        if (derivatives) {
+                            total[1].add_scaled(v, seen);
+                            total[2].add_product(wave, slope);
+                        }
+                    }
+                });
             }
         });
         for (Index number = 0; number < count; ++number)
@@ -103,74 +116,105 @@ public:
     // Adds the paths to the residual with these gains (tracks, symbols).
     void add(const std::vector<Sample>& gains) const
     {
-        visit<false>(
-            [gain = gains.data()](Index, Index number, auto for_each_tap, const Complexes& wave) {
-                const Complexes value = splat(gain[number]) * wave;
-                for_each_tap([&](float* beam, float signature, float) {
-                    Complexes total = load_tile(beam);
-                    total.add_scaled(signature, value);
-                    store_tile(beam, total);
-                });
-            });
+        for_each_run([&](Run run, const Complexes* known) {
+            for (std::size_t p = 0; p < d_tracks.size(); ++p)
+                add_parts<1>({ &d_tracks[p][run.vector] }, { &gains[p * run.symbols] }, run, known);
+        });
+    }
+
+    // The same for two sets of the same paths, which have moved a little, in one pass.
+    void add_with(const TrackSet& other,
+                  const std::vector<Sample>& gains,
+                  const std::vector<Sample>& other_gains) const
+    {
+        for_each_run([&](Run run, const Complexes* known) {
+            for (std::size_t p = 0; p < d_tracks.size(); ++p) {
+                const Part *mine = &d_tracks[p][run.vector], *its = &other.d_tracks[p][run.vector];
+                const Sample *gain = &gains[p * run.symbols], *other_gain = &other_gains[p * run.symbols];
+                if (mine->beams == its->beams) {
+                    add_parts<2>({ mine, its }, { gain, other_gain }, run, known);
+                    continue;
+                }
+                add_parts<1>({ mine }, { gain }, run, known);
+                add_parts<1>({ its }, { other_gain }, run, known);
+            }
+        });
     }
 
 private:
     static constexpr int usual_taps = 10;       // of any array that is not small
     static constexpr Index symbols_at_once = 8; // whose beams fit the first-level cache
 
-    // Calls visitor(subcarrier, track x symbols + symbol, for_each_tap, the path's wave there).
-    template <bool fetch_ahead, class Visitor>
-    void visit(Visitor visitor) const
+    using Part = PathTrack::Part;
+
+    // Symbols [first, end) of one vector of subcarriers.
+    struct Run {
+        Index vector, first, end, symbols, stride;
+    };
+
+    // Calls work(run, the known symbols of that run).
+    template <class Work>
+    void for_each_run(Work work) const
     {
         const TiledBeams& residual = d_model.residual;
         const Index symbols = residual.symbols, subcarriers = residual.subcarriers();
-        const Index taps = d_model.taps, cycle = residual.beams;
-        const Index stride = residual.at(1, 0) - residual.data, next = residual.at(0, 1) - residual.data;
-        const float sign = d_model.wrap_sign;
+        const Index stride = residual.at(1, 0) - residual.data;
         for (Index first = 0; first < symbols; first += symbols_at_once)
             for (Index k = 0; k < subcarriers; k += lane_count) {
-                const Index count = std::min(symbols_at_once, symbols - first);
+                const Index end = std::min(first + symbols_at_once, symbols);
                 Complexes known[symbols_at_once];
-                for (Index t = 0; t < count; ++t) {
-                    const Sample* sent = d_known + (first + t) * subcarriers + k;
+                for (Index t = first; t < end; ++t) {
+                    const Sample* sent = d_known + t * subcarriers + k;
                     prefetch(sent + 2 * tile_width), prefetch(sent + 2 * tile_width + 8);
-                    known[t] = load_interleaved(sent);
+                    known[t - first] = load_interleaved(sent);
                 }
-                Index number = first;
-                for (const PathTrack& track : d_tracks) {
-                    const PathTrack::Part part = track[k / lane_count];
-                    const auto each_symbol = [&](auto for_each_tap) {
-                        float* beams = part.beams + first * stride;
-                        for (Index t = 0; t < count; ++t, beams += stride) {
-                            if (fetch_ahead && number == first)
-                                for (Index at = 0; at < usual_taps * tile_floats; at += tile_width)
-                                    prefetch(beams + next + at);
-                            const auto here = [&](auto work) { for_each_tap(beams, work); };
-                            visitor(k, number + t, here, part.ramp * known[t]);
-                        }
-                    };
-                    if (taps == usual_taps && part.unwrapped == taps) {
-                        float table[2 * usual_taps]; // to stay in registers
-#pragma GCC unroll 20
-                        for (int i = 0; i < 2 * usual_taps; ++i)
-                            table[i] = part.signature[i];
-                        each_symbol([&](float* beams, auto work) {
-#pragma GCC unroll 10
-                            for (int tap = 0; tap < usual_taps; ++tap)
-                                work(beams + tap * tile_floats, table[tap], table[usual_taps + tap]);
-                        });
-                    } else
-                        each_symbol([&, table = part.signature](float* beams, auto work) {
-                            for (Index tap = 0; tap < part.unwrapped; ++tap)
-                                work(beams + tap * tile_floats, table[tap], table[taps + tap]);
-                            for (Index tap = part.unwrapped; tap < taps; ++tap)
-                                work(beams + (tap - cycle) * tile_floats,
-                                     sign * table[tap],
-                                     sign * table[taps + tap]);
-                        });
-                    number += symbols;
-                }
+                work(Run{ k / lane_count, first, end, symbols, stride }, known);
             }
+    }
+
+    // Gives `work` a loop that calls its argument with each tap, its row's offset and its sign.
+    template <class Work>
+    void with_taps(const Part& part, Work work) const
+    {
+        if (d_model.taps == usual_taps && part.unwrapped == usual_taps)
+            return work([](auto each) {
+#pragma GCC unroll 10
+                for (int tap = 0; tap < usual_taps; ++tap)
+                    each(tap, tap * tile_floats, 1);
+            });
+        work([taps = d_model.taps,
+              cycle = d_model.residual.beams,
+              sign = d_model.wrap_sign,
+              unwrapped = part.unwrapped](auto each) {
+            for (Index tap = 0; tap < unwrapped; ++tap)
+                each(tap, tap * tile_floats, 1);
+            for (Index tap = unwrapped; tap < taps; ++tap)
+                each(tap, (tap - cycle) * tile_floats, sign);
+        });
+    }
+
+    // The parts share their rows.
+    template <int count>
+    void add_parts(std::array<const Part*, count> parts,
+                   std::array<const Sample*, count> gains,
+                   Run run,
+                   const Complexes* known) const
+    {
+        const std::array signatures = { parts.front()->signature, parts.back()->signature };
+        with_taps(*parts[0], [=](auto for_each_tap) {
+            for (Index t = run.first; t < run.end; ++t) {
+                float* beams = parts[0]->beams + t * run.stride;
+                Complexes values[count];
+                for (int i = 0; i < count; ++i)
+                    values[i] = splat(gains[i][t]) * parts[i]->ramp * known[t - run.first];
+                for_each_tap([&](Index tap, Index at, float sign) {
+                    Complexes total = load_tile(beams + at);
+                    for (int i = 0; i < count; ++i)
+                        total.add_scaled(sign * signatures[i][tap], values[i]);
+                    store_tile(beams + at, total);
+                });
+            }
+        });
     }
 
     const PathModel& d_model;

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ... import kernels
 from ..threads import in_parts
-from ..transforms.beams import BeamBasis, beam_basis
+from ..transforms.beams import TILE, BeamBasis, beam_basis
 from ..waveform.layout import Layout
 
 _MOST_CYCLES = 1.4  # of beams from broadside, as far as the kernels follow a grating lobe
@@ -130,6 +130,18 @@ class PathFit:
         match = match.reshape(tried.shape).max(axis=0) * (np.abs(lobes) <= self.reach)
         match[0] *= _CLEARLY_BETTER
         return np.asarray(lobes[match.argmax(axis=0), np.arange(len(user))])
+
+    def middle_of_the_band(self, subcarriers: int, symbols: Any) -> "PathFit":
+        """A copy of so many subcarriers of these symbols, for ``search`` alone."""
+        part, first = copy.copy(self), (self.symbols.shape[2] - subcarriers) // 2 // TILE
+        part.residual = np.ascontiguousarray(
+            self.residual[symbols, first : first + subcarriers // TILE]
+        )
+        part.symbols = np.ascontiguousarray(
+            self.symbols[:, symbols, first * TILE : first * TILE + subcarriers]
+        )
+        part.gain = np.ascontiguousarray(self.gain[:, symbols])
+        return part
 
     def search(self, pairs: Any, symbols: Any) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
         """For each (row, user): the strongest delay, and its relative power.

@@ -12,14 +12,16 @@ MOST_PATHS = 24  # a user
 _NEW_PATHS = 4  # a user a round
 _SWEEP_FRAMES = 24  # every direction is searched for every user this often
 _FALSE_ALARM = 3e-7  # for each delay tried
+# A wider band is first searched on this many subcarriers, which show any path worth modelling.
+_SCREENED, _SCREENING_ALARM = 768, 2e-5
 
 
 @functools.cache
-def _threshold(symbols: int) -> float:
+def _threshold(symbols: int, chance: float = _FALSE_ALARM) -> float:
     """What the sum of this many unit noise powers exceeds with the chance of a false alarm."""
     totals = np.linspace(1, 30 + 3 * symbols, 2048)
     terms = np.cumprod([np.ones(len(totals)), *(totals / n for n in range(1, symbols))], axis=0)
-    return float(totals[np.argmax(np.exp(-totals) * terms.sum(axis=0) < _FALSE_ALARM)])
+    return float(totals[np.argmax(np.exp(-totals) * terms.sum(axis=0) < chance)])
 
 
 def unexplained_rows(fit: PathFit, level: NDArray[Any], least_power: Any) -> NDArray[np.intp]:
@@ -65,6 +67,9 @@ def find_paths(
     symbols = np.arange(symbol_count)
     if len(pairs) * subcarriers >= 200_000:
         symbols = symbols[symbol_count > 2 :: 3]
+    if subcarriers >= 2 * _SCREENED and len(pairs) > users:
+        score = fit.middle_of_the_band(_SCREENED, symbols).search(pairs, range(len(symbols)))[1]
+        pairs = pairs[score * len(symbols) > _threshold(len(symbols), _SCREENING_ALARM)]
     delay, score = fit.search(pairs, symbols)
     row, user = pairs.T
     power = (score - 1) * level[row] * np.mean(fit.basis.taps**2) / subcarriers

@@ -37,7 +37,7 @@ class PilotFit:
             symbols = symbols * phasor(-np.outer(self.symbol_delay[self.which], layout.frequencies))
         self.fit = PathFit(layout, received.spectrum, self.which, np.ascontiguousarray(symbols))
         self.fans: scatter.Fans | None = None
-        self._followed = False  # whether the paths are the last frame's, and just fitted
+        self._mostly_fitted = False  # whether the quiet beams now hold only noise
         self._peak = False  # whether some direction stands out of the residual
         self._measure()
         self.total = self.level  # of each beam, before anything is taken off
@@ -100,7 +100,7 @@ class PilotFit:
         self.fit.refine(move=False)
         self.fit.refine()
         self._measure()
-        self._followed = not self.reach
+        self._mostly_fitted = not self.reach
 
     def complete(self) -> None:
         """Adds paths until the residual holds no more."""
@@ -117,7 +117,7 @@ class PilotFit:
                 self._round(np.unique(self.fit.user), searching=True)
 
     def _search(self) -> None:
-        near = self._unsettled() if self._followed else np.unique(self.fit.user)
+        near = self._unsettled() if self._mostly_fitted else np.unique(self.fit.user)
         sweep, searching = self._received.index, True
         for number in range(_MOST_ROUNDS):
             near, gained = self._round(near, searching, None if number else sweep)
@@ -125,7 +125,7 @@ class PilotFit:
                 self.reach = scatter.FIRST_REACH
             if gained < _SETTLED or self.reach:
                 break
-            searching = gained > 1.6
+            searching, self._mostly_fitted = gained > 1.6, self._mostly_fitted or number > 0
 
     def _round(self, near: Any, searching: bool, sweep: int | None = None) -> tuple[Any, float]:
         """One search and fit. Returns whose paths are new, and the most that a beam gained."""
@@ -141,8 +141,7 @@ class PilotFit:
         self._refine(users=user)
         # A new path takes its power off everyone who shares its beams, so all go again; but
         # paths that have fans keep to the delays of those.
-        self._refine(users=user if self.fans else self._unsettled() if self._followed else None)
-        self._followed = False
+        self._refine(users=user if self.fans else self._unsettled() if self._mostly_fitted else None)
         self._measure()
         return np.unique(user), float(np.max(before / (self.level + 1e-4 * before.mean() + 1e-30)))
 
