@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..notes import Notes
 from ..samples import Samples
+from ..segments import usual_level
 from ..transforms.ofdm import Demodulated, demodulate
 from ..waveform.layout import Layout
 from .impulses import find_impulses, find_long_crashes, surely_crashes
@@ -14,6 +15,7 @@ from .report import note_crashes, note_noise_sources, note_stations
 from .stations import cancel_stations, restore_stations
 
 _PASSES = 2  # the second finds what the strongest stations hid
+_HARMFUL = 0.2  # of a symbol's energy
 
 
 def demodulate_defended(
@@ -40,13 +42,19 @@ def clean(layout: Layout, work: Samples, weights: Any, notes: Notes) -> tuple[ND
         if not stations:
             break
         impulses = find_impulses(work.level, block)
-        if len(impulses):  # hidden by the stations, and so part of what was taken for them
+        # Those that the stations hid are part of what was taken for them.
+        if _energy(work.level, impulses) > _HARMFUL * layout.fft_size:
             restore_stations(stations, work)
             work.blank(impulses)
             blanked, stations = np.union1d(blanked, impulses), cancel_stations(layout, work)
         notes = note_stations(notes, layout, stations, weights)
     work.blank(impulses)  # smooth ones too, if no station explains them
     return np.union1d(blanked, impulses), notes
+
+
+def _energy(level: NDArray[np.float32], rows: NDArray[np.intp]) -> float:
+    """In samples of the usual level."""
+    return float(np.sum((level[rows] / usual_level(level)) ** 2, dtype=float))
 
 
 def _runs(places: NDArray[np.intp], apart: int) -> int:

@@ -94,7 +94,7 @@ class GroupDetector:
         signatures = GridSignatures(layout, basis, channel, 0.0)
         mean = (prior[:, 0] + 1j * prior[:, 1]).T.reshape(len(beams), self._subcarriers, -1)
         residual = buffers.empty(beams.shape, np.float32)
-        for band, centre in enumerate(bands.band_frequencies):
+        for band, centre in enumerate(bands.band_frequencies(bands.band_tiles)):
             tiles = slice(band * bands.band_tiles, (band + 1) * bands.band_tiles)
             part = slice(tiles.start * TILE, tiles.stop * TILE)
             sent = channel.coefficients(self._frequencies[part]) * mean[:, part][..., channel.user]

@@ -20,6 +20,7 @@ Signatures = Callable[[Any, Any, Any], NDArray[Any]]  # of frequencies, paths an
 _ENOUGH_SINR = 4.0  # for each point of the constellation; no lower noise is worth working for
 _STRAY = 0.3  # of a path's power in a group's beams, as if it were white noise there
 _HELD_HARM = 0.15  # of the error of held gains, as if it were white noise
+_ALIKE = 10.0  # in power; a stronger user's squint would drown its neighbours
 _SQUINT_ERROR = 0.004  # of a beamwidth, within one band: -43 dB at worst
 
 
@@ -32,13 +33,14 @@ class Effort(NamedTuple):
     group_cost: int  # in beams; a high one favours full groups, a negative one lone users
     group_sizes: int  # times the profile's
     held_error: float = 0.0  # of the weakest user, for symbols to share a filter
+    bands: int = 1  # joined into one, whose squint is then so much larger
 
 
 QUICK = Effort(1.5, 0.02, 0.02, 12, 1)
 # For groups with a wide margin, on every F-th beam: 0.3 dB for half the work, until a CRC fails.
-HASTY = QUICK._replace(ignored_leakage=0.04, held_error=0.01)
+HASTY = QUICK._replace(ignored_leakage=0.04, held_error=0.01, bands=3)
 # For a guess at the symbols that need only be right to some 12 dB.
-ROUGH = Effort(1.25, 0.1, 1.0, 6, 1, 0.06)
+ROUGH = Effort(1.25, 0.1, 1.0, 6, 1, 0.06, 6)
 # For the users who did not decode at once: most of them collide with a neighbour.
 THOROUGH = Effort(2.5, 0.002, 0.004, -1, 2)
 
@@ -149,24 +151,31 @@ class GroupBuilder:
             layout.antennas * layout.antenna_delay * TILE * layout.numerology.spacing_hz / 2
         )
         self.band_tiles = int(np.clip(2 * _SQUINT_ERROR / tile_squint, 1, subcarriers // TILE))
-        starts = np.arange(0, subcarriers, self.band_tiles * TILE)
-        ends = np.minimum(starts + self.band_tiles * TILE, subcarriers)
-        self.band_frequencies = (starts + ends - 1 - subcarriers) / 2 * layout.numerology.spacing_hz
         self._user_power = channel.user_power(layout.users)
         self._gain = channel.gain.T.astype(np.complex64)
         self._held = functools.cache(functools.partial(HeldGains.of, channel, layout.users))
+
+    def band_frequencies(self, band_tiles: int) -> NDArray[np.float64]:
+        """The middle of each band of so many tiles."""
+        starts = np.arange(0, self._subcarriers, band_tiles * TILE)
+        ends = np.minimum(starts + band_tiles * TILE, self._subcarriers)
+        return (starts + ends - 1 - self._subcarriers) / 2 * self._layout.numerology.spacing_hz
 
     def have_margin(self, own: Sequence[int], noise: float) -> bool:
         """Whether these users are some 8 dB or more above what they need."""
         enough = _ENOUGH_SINR * 2**self._layout.bits_per_symbol
         return bool(self._user_power[own].min() > 1.5 * enough * noise)
 
+    def floor(self, own: Sequence[int], effort: Effort) -> np.float32:
+        """The least noise to plan for: a filter that expects less would amplify a hasty model."""
+        return np.float32(0.2 * effort.held_error * self._user_power[own].min())
+
     def hold(self, group: Group, tolerance: float) -> None:
         """Gives the group the longest runs of equal gains that err by no more than this."""
-        for run in RUNS if tolerance else ():
-            held = self._held(run)
-            error = held.error[:, group.users]
-            if error.mean(axis=0).max() <= tolerance * self._user_power[group.own].min():
+        allowed = tolerance * self._user_power[group.own].min()
+        for held in map(self._held, RUNS if tolerance else ()):
+            if held.mean_error[group.users].max() <= allowed:
+                error = held.error[:, group.users]
                 group.gain = held.gain.take(group.paths, axis=1)
                 group.factor = held.factor.take(group.users, axis=1)
                 group.own_noise += _HELD_HARM * (held.error[:, group.own].T + error.mean(axis=1))
@@ -222,6 +231,7 @@ class GroupBuilder:
         ignored: NDArray[Any] | float = 0.0,
         among_beams: bool = False,
         precision: type = np.float32,
+        bands: int = 1,
     ) -> Group:
         """``whitening`` is (rows, rank) with whitening whitening' = U^-1; None if U = I."""
         channel = self._channel
@@ -229,9 +239,11 @@ class GroupBuilder:
         key[own] += self._layout.users
         paths = paths[np.argsort(key[channel.user[paths]], kind="stable")]
         owner = channel.user[paths]
-        first_path = np.flatnonzero(np.diff(owner, prepend=-1, append=-1))
+        first_path = np.flatnonzero(np.concatenate([[True], owner[1:] != owner[:-1], [True]]))
         users = owner[first_path[:-1]]
-        whitened = self.signatures(self.band_frequencies, paths, rows)
+        alike = self._user_power[users].max() <= _ALIKE * self._user_power[own].min()
+        band_tiles = self.band_tiles * (bands if alike else 1)
+        whitened = self.signatures(self.band_frequencies(band_tiles), paths, rows)
         whitened = whitened.astype(precision, copy=False)
         rank = len(rows) if whitening is None else whitening.shape[-1]
         echoes = 1 + np.count_nonzero(np.diff(channel.delay[paths]))
@@ -267,7 +279,7 @@ class GroupBuilder:
             own_noise=own_noise,
             rank=rank if columns else 0,
             among_beams=among_beams,
-            band_tiles=self.band_tiles,
+            band_tiles=band_tiles,
         )
 
 

@@ -20,6 +20,7 @@ class HeldGains:
     gain: NDArray[np.complex64]  # (symbols, paths): g_p
     factor: NDArray[np.complex64]  # (symbols, users): c
     error: NDArray[np.float32]  # (symbols, users): the power of what that leaves out
+    mean_error: NDArray[np.float32]  # (users,)
 
     @classmethod
     def of(cls, channel: PathChannel, users: int, run: int) -> "HeldGains":
@@ -28,7 +29,9 @@ class HeldGains:
         gain = true[(first + np.minimum(first + run, len(true))) // 2]
         member = (channel.user[:, None] == np.arange(users)).astype(np.float32)
         product = true * gain.conj()
-        factor = (product.real @ member + 1j * (product.imag @ member)).astype(np.complex64)
+        real, imaginary = np.stack([product.real, product.imag]) @ member
+        factor = (real + 1j * imaginary).astype(np.complex64)
         factor /= power_of(gain) @ member + np.float32(1e-30)
         factor[power_of(factor) < 0.01] = 1  # a user who comes or goes; its error tells so
-        return cls(gain, factor, power_of(true - factor[:, channel.user] * gain) @ member)
+        error = power_of(true - factor[:, channel.user] * gain) @ member
+        return cls(gain, factor, error, error.mean(axis=0))

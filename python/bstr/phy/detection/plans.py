@@ -93,7 +93,7 @@ def make_plan(
     """
     layout, receiver = layout_of(profile), profile.receiver
     kind = detector_named(receiver.detector)
-    may_hurry = kind.adaptive and retry is None and noise.sources is None
+    may_hurry = kind.adaptive and retry is None
     may_hurry &= layout.antennas >= _LARGE_ARRAY and receiver.iterations > 1
     effort = THOROUGH if retry is not None else ROUGH if rough and may_hurry else QUICK
     if beam_sets is None:
@@ -123,9 +123,11 @@ def make_plan(
     loading = 0.0 if kind.as_printed else receiver.loading
     groups = []
     for own, rows, level in zip(members, row_sets, builder.noise_levels(noise, row_sets)):
-        ample = may_hurry and builder.have_margin(own, float(middle(level)[0]))
-        own_effort = HASTY if ample and effort is QUICK else effort
-        step = receiver.fine_factor if own_effort in (HASTY, ROUGH) else 1
+        own_effort, step = effort, 1
+        if may_hurry and nulls.apply(None, rows, level) is None:
+            if rough or builder.have_margin(own, float(middle(level)[0])):
+                own_effort, step = ROUGH if rough else HASTY, receiver.fine_factor
+                level = np.maximum(level, builder.floor(own, own_effort))
         rows = rows[(rows + basis.first) % step == 0]
         whitening, paths = whitening_of(basis, rows, loading / step), every_path
         ignored = np.zeros(len(own))
@@ -141,7 +143,9 @@ def make_plan(
         among_beams = not kind.windowed
         nulling = nulls.apply(whitening, rows, level)
         groups.append(
-            builder.build(own, rows, paths, nulling, level, ignored, among_beams, precision)
+            builder.build(
+                own, rows, paths, nulling, level, ignored, among_beams, precision, own_effort.bands
+            )
         )
         builder.hold(groups[-1], own_effort.held_error)
     return Plan(groups, beam_sets)

@@ -141,7 +141,9 @@ class PilotFit:
         self._refine(users=user)
         # A new path takes its power off everyone who shares its beams, so all go again; but
         # paths that have fans keep to the delays of those.
-        self._refine(users=user if self.fans else self._unsettled() if self._mostly_fitted else None)
+        self._refine(
+            users=user if self.fans else self._unsettled() if self._mostly_fitted else None
+        )
         self._measure()
         return np.unique(user), float(np.max(before / (self.level + 1e-4 * before.mean() + 1e-30)))
 
