@@ -14,6 +14,7 @@ from ..estimation.channel import PathChannel
 from ..estimation.noise_sources import outside_sources
 from ..estimation.received import Received
 from ..numerics import phasor, power_of
+from ..transforms.beams import BeamBasis
 from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
 from . import limits
@@ -32,8 +33,10 @@ def delay_profiles(
     (symbols, subcarriers) in ``heard`` (symbols, subcarriers, antennas)."""
     size = 1 << int(1.3 * heard.shape[1]).bit_length()
     bins = np.arange(size // 2) - size // 8
-    taps = np.fft.ifft(heard.swapaxes(1, 2) * sent.conj()[:, None], size).take(bins, axis=2)
-    return bins / (size * layout.numerology.spacing_hz), power_of(taps).sum(axis=0).T
+    # Delays are to subcarriers what beams are to antennas.
+    basis = BeamBasis(np.ones(heard.shape[1]), size, int(bins[0]), len(bins))
+    power = basis.power_of(heard.swapaxes(1, 2) * sent.conj()[:, None])
+    return bins / (size * layout.numerology.spacing_hz), power.astype(float)
 
 
 def peaks_of(delays: NDArray[Any], power: NDArray[Any], most: int, least: float) -> list[float]:
@@ -83,8 +86,9 @@ class _Snapshots:
     def directions(self, phases: NDArray[Any]) -> NDArray[Any]:
         """Each tap's strongest direction, in turns an antenna."""
         size = _OVERSAMPLING * len(phases)
-        power = power_of(np.fft.ifft(self.values * phases.conj(), size, norm="forward")).sum(axis=1)
-        return np.asarray(power.argmax(axis=1) / size)
+        turned = self.values.swapaxes(0, 1) * phases.conj().astype(np.complex64)
+        power = BeamBasis(np.ones(len(phases)), size, 0, size).power_of(turned)
+        return np.asarray(power.argmax(axis=0) / size)
 
     def sharpness(self, phases: NDArray[Any], width: float = _FAN) -> float:
         """The share of the taps' power that lies about one direction each."""

@@ -24,7 +24,8 @@ from ..transforms.beams import TILE, BeamBasis, TiledBeams, computed, untile
 from ..waveform.layout import layout_of
 from .demapper import Moments
 from .detectors import detector_named
-from .groups import Group, GroupBuilder, Indices
+from .grouping import Indices
+from .groups import Group, GroupBuilder
 from .plans import GridSignatures, make_plan
 
 
@@ -40,7 +41,7 @@ class GroupDetector:
         noise: Noise,
         beam_sets: dict[int, Indices] | None = None,
         retry: NDArray[np.bool_] | None = None,
-        rough: bool = False,
+        guess: bool = False,
     ) -> None:
         self._profile, self._basis, self._channel = profile, basis, channel
         self._kind = detector_named(profile.receiver.detector)
@@ -48,7 +49,7 @@ class GroupDetector:
         self._subcarriers = beams.shape[1] * TILE
         self._elements = beams.shape[0] * self._subcarriers
         self.plan = make_plan(
-            profile, basis, channel, noise, self._subcarriers, beam_sets, retry, rough
+            profile, basis, channel, noise, self._subcarriers, beam_sets, retry, guess
         )
         self._frequencies = layout_of(profile).numerology.frequencies(self._subcarriers)
         self.rotation = channel.common_rotation(self._frequencies)

@@ -1,9 +1,9 @@
-"""Groups users by direction, and builds each group's small matrices from the paths."""
+"""Builds each group's small matrices from the paths."""
 
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +12,9 @@ from ..estimation.channel import PathChannel
 from ..estimation.noise import Noise
 from ..transforms.beams import TILE, BeamBasis
 from ..waveform.layout import Layout
+from .grouping import Effort, Indices
 from .holding import RUNS, HeldGains
 
-Indices = NDArray[np.intp]
 Signatures = Callable[[Any, Any, Any], NDArray[Any]]  # of frequencies, paths and rows
 
 _ENOUGH_SINR = 4.0  # for each point of the constellation; no lower noise is worth working for
@@ -22,27 +22,6 @@ _STRAY = 0.3  # of a path's power in a group's beams, as if it were white noise 
 _HELD_HARM = 0.15  # of the error of held gains, as if it were white noise
 _ALIKE = 10.0  # in power; a stronger user's squint would drown its neighbours
 _SQUINT_ERROR = 0.004  # of a beamwidth, within one band: -43 dB at worst
-
-
-class Effort(NamedTuple):
-    """How much a plan leaves out."""
-
-    reach: float  # beamwidths either side of a path
-    faint_path: float  # of its user's power: not worth beams of its own
-    ignored_leakage: float  # of the noise, at each user's output
-    group_cost: int  # in beams; a high one favours full groups, a negative one lone users
-    group_sizes: int  # times the profile's
-    held_error: float = 0.0  # of the weakest user, for symbols to share a filter
-    bands: int = 1  # joined into one, whose squint is then so much larger
-
-
-QUICK = Effort(1.5, 0.02, 0.02, 12, 1)
-# For groups with a wide margin, on every F-th beam: 0.3 dB for half the work, until a CRC fails.
-HASTY = QUICK._replace(ignored_leakage=0.04, held_error=0.01, bands=3)
-# For a guess at the symbols that need only be right to some 12 dB.
-ROUGH = Effort(1.25, 0.1, 1.0, 6, 1, 0.06, 6)
-# For the users who did not decode at once: most of them collide with a neighbour.
-THOROUGH = Effort(2.5, 0.002, 0.004, -1, 2)
 
 
 @dataclass(eq=False)
@@ -85,52 +64,6 @@ class Plan:
             "interferers": float(np.mean([len(group.users) for group in self.groups])),
             "groups": len(self.groups),
         }
-
-
-def beam_sets_of(
-    layout: Layout,
-    basis: BeamBasis,
-    channel: PathChannel,
-    subcarriers: int,
-    on_grid: bool,
-    effort: Effort,
-) -> dict[int, Indices]:
-    """Each user's rows: those near one of its paths, anywhere in the band.
-
-    On the grid, as in the paper, that is the four nearest beams of every path.
-    """
-    edge = subcarriers * layout.numerology.spacing_hz / 2
-    ends = channel.positions(layout, basis.grid, [-edge, edge])
-    reach = 2 if on_grid else max(2, effort.reach * basis.grid / basis.antennas)
-    low, high = np.ceil(ends.min(axis=0) - reach), np.floor(ends.max(axis=0) + reach)
-    user_power = channel.user_power(layout.users)[channel.user]
-    kept = on_grid | (channel.power >= effort.faint_path * user_power)
-    beams = low[:, None] + np.arange((high - low).max(initial=0) + 1)
-    rows = (np.minimum(beams, high[:, None]).astype(int) - basis.first) % basis.grid
-    member = np.zeros((layout.users, basis.grid), bool)
-    member[channel.user[kept, None], rows[kept]] = True
-    sets = (heard.nonzero()[0] for heard in member[:, : basis.count])
-    return {user: rows for user, rows in enumerate(sets) if len(rows)}
-
-
-def group_by_direction(
-    beam_sets: dict[int, Indices], direction: Any, most: int, group_cost: int
-) -> list[list[int]]:
-    """Cuts the users, in order of direction, where that leaves the fewest beams to process."""
-    order = sorted(beam_sets, key=lambda user: direction[user])
-    masks = [sum(1 << row for row in beam_sets[user].tolist()) for user in order]
-    best: list[tuple[int, int]] = [(0, 0)]
-    for end in range(1, len(order) + 1):
-        union, options = 0, []
-        for start in range(end - 1, max(end - most, 0) - 1, -1):
-            union |= masks[start]
-            options.append((best[start][0] + union.bit_count() + group_cost, start))
-        best.append(min(options))
-    groups, end = [], len(order)
-    while end:
-        groups.append(order[best[end][1] : end])
-        end = best[end][1]
-    return groups[::-1]
 
 
 class GroupBuilder:

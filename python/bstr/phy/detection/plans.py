@@ -15,20 +15,17 @@ from ..transforms.beams import BeamBasis, beam_basis, visible_basis
 from ..transforms.windows import threshold_of, window_taps
 from ..waveform.layout import Layout, layout_of
 from .detectors import detector_named
-from .groups import (
+from .grouping import (
+    GUESS,
     HASTY,
     QUICK,
-    ROUGH,
     THOROUGH,
     Effort,
-    GroupBuilder,
     Indices,
-    Plan,
-    Signatures,
     beam_sets_of,
     group_by_direction,
-    whitening_of,
 )
+from .groups import GroupBuilder, Plan, Signatures, whitening_of
 from .nulling import Nulls
 
 _LARGE_ARRAY = 128  # antennas; a smaller one has time to spare
@@ -85,17 +82,17 @@ def make_plan(
     subcarriers: int,
     beam_sets: dict[int, Indices] | None = None,
     retry: NDArray[np.bool_] | None = None,
-    rough: bool = False,
+    guess: bool = False,
 ) -> Plan:
     """With ``retry`` the plan is for those users alone, and takes more trouble over them.
 
-    A ``rough`` one may take less.
+    One for a ``guess`` at the symbols may take less.
     """
     layout, receiver = layout_of(profile), profile.receiver
     kind = detector_named(receiver.detector)
     may_hurry = kind.adaptive and retry is None
     may_hurry &= layout.antennas >= _LARGE_ARRAY and receiver.iterations > 1
-    effort = THOROUGH if retry is not None else ROUGH if rough and may_hurry else QUICK
+    effort = THOROUGH if retry is not None else GUESS if guess and may_hurry else QUICK
     if beam_sets is None:
         beam_sets = beam_sets_of(layout, basis, channel, subcarriers, kind.on_grid, effort)
     if retry is not None:
@@ -124,10 +121,10 @@ def make_plan(
     groups = []
     for own, rows, level in zip(members, row_sets, builder.noise_levels(noise, row_sets)):
         own_effort, step = effort, 1
-        if may_hurry and nulls.apply(None, rows, level) is None:
-            if rough or builder.have_margin(own, float(middle(level)[0])):
-                own_effort, step = ROUGH if rough else HASTY, receiver.fine_factor
-                level = np.maximum(level, builder.floor(own, own_effort))
+        ample = may_hurry and (guess or builder.have_margin(own, float(middle(level)[0])))
+        if ample and nulls.apply(None, rows, level) is None:
+            own_effort, step = GUESS if guess else HASTY, receiver.fine_factor
+            level = np.maximum(level, builder.floor(own, own_effort))
         rows = rows[(rows + basis.first) % step == 0]
         whitening, paths = whitening_of(basis, rows, loading / step), every_path
         ignored = np.zeros(len(own))

@@ -69,6 +69,15 @@ class BeamBasis:
             beams[symbol] = untile(self.transform(spectrum, [symbol]))[0, :subcarriers]
         return beams
 
+    def power_of(self, spectrum: NDArray[Any]) -> NDArray[np.float32]:
+        """(beams, subcarriers): |V^H Lambda y|^2, summed over the symbols."""
+        symbols, subcarriers = spectrum.shape[:2]
+        padded = np.zeros((symbols, -(-subcarriers // TILE) * TILE, self.antennas), np.complex64)
+        padded[:, :subcarriers] = spectrum
+        power = np.empty((self.count, padded.shape[1]), np.float32)
+        kernels.load("signal").beam_power(self.transform(padded, range(symbols)), symbols, power)
+        return power[:, :subcarriers]
+
     def spectrum_of(self, beams: NDArray[np.complex64]) -> NDArray[np.complex64]:
         """The y whose beams come nearest to these."""
         return np.asarray(beams @ self._inverse)
