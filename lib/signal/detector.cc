@@ -36,41 +36,57 @@ public:
         d_observer.start(subcarrier);
     }
 
-    void run(Index first_symbol, Index end_symbol)
+    // Symbols [first, end) of that vector, which have just been heard.
+    void run(Index first, Index end)
     {
-        const TiledBeams& beams = d_pass.beams;
-        const bool ready = d_group.statistics_ready;
-        for (d_symbol = first_symbol; d_symbol < end_symbol; ++d_symbol) {
-            d_element = d_symbol * beams.subcarriers() + d_subcarrier;
-            Complexes* statistics = d_statistics.data();
+        const Index subcarriers = d_pass.beams.subcarriers();
+        d_ahead = 3 * subcarriers;
+        for (d_symbol = first; d_symbol < end; ++d_symbol) {
+            d_element = d_symbol * subcarriers + d_subcarrier;
+            d_observer.observe(d_symbol, d_element, d_statistics.data());
             if (d_group.statistics)
-                statistics = reinterpret_cast<Complexes*>(d_group.statistics) +
-                             (d_subcarrier / lane_count * beams.symbols + d_symbol) *
-                                 d_statistics.size();
-            // The next symbol's, which follow these.
-            const auto stored = reinterpret_cast<const char*>(statistics + d_statistics.size());
-            d_next_statistics = d_group.statistics ? stored : nullptr;
-            if (!ready)
-                d_observer.observe(d_symbol, d_element, statistics);
+                keep_statistics();
             if (d_group.among_beams)
                 solve_among_beams();
             else
-                solve_among_users(statistics);
+                solve_among_users(d_statistics.data());
         }
+    }
+
+    // Subcarriers [first, end) from the stored statistics, in the order of memory.
+    void run_again(Index first, Index end)
+    {
+        d_ahead = 4 * lane_count;
+        for (d_symbol = 0; d_symbol < d_pass.beams.symbols; ++d_symbol)
+            for (Index k = first; k < end; k += lane_count) {
+                d_element = d_symbol * d_pass.beams.subcarriers() + k;
+                d_noise = load(d_group.noise + k);
+                d_next_statistics = reinterpret_cast<const char*>(stored() + d_statistics.size());
+                solve_among_users(stored());
+            }
     }
 
 private:
     Index belief(Index member) const { return 3 * d_group.user[member] * d_elements + d_element; }
 
+    Complexes* stored() const
+    {
+        return reinterpret_cast<Complexes*>(d_group.statistics) +
+               d_element / lane_count * d_statistics.size();
+    }
+
+    void keep_statistics() const
+    {
+        Complexes* to = stored();
+        for (const Complexes& value : d_statistics)
+            stream(&to->re, value.re), stream(&to++->im, value.im);
+    }
+
     // Prefetches are spread over the work, since a burst of them would stall on the miss queue.
     void prefetch_beliefs(const float* beliefs, Index member) const
     {
-        // Three symbols on, or else the next tile's first ones.
-        const bool wraps = d_symbol + 3 >= d_pass.beams.symbols;
-        const float* next = beliefs + belief(member) + 3 * d_pass.beams.subcarriers() +
-                            (wraps ? lane_count - d_elements : 0);
         for (Index plane = 0; plane < 3; ++plane)
-            prefetch(next + plane * d_elements);
+            prefetch(beliefs + belief(member) + d_ahead + plane * d_elements);
     }
 
     void prefetch_statistics(Index member) const
@@ -84,7 +100,7 @@ private:
     }
 
     // Fills d_mean and returns the variance.
-    Floats read_prior(Index member)
+    [[gnu::always_inline]] Floats read_prior(Index member)
     {
         if (!d_pass.prior)
             return splat(1.0f);
@@ -204,6 +220,7 @@ private:
     Floats d_noise{};
     const char* d_next_statistics = nullptr;
     Index d_subcarrier = 0, d_symbol = 0, d_element = 0;
+    Index d_ahead = 0; // elements, to the beliefs that are fetched now
 };
 
 } // namespace
@@ -211,21 +228,24 @@ private:
 void detect_groups(std::span<const Group> groups, const Pass& pass, Index first_tile, Index end_tile)
 {
     [[maybe_unused]] const FlushSubnormals flush;
-    Heard heard(groups, pass);
+    const Index first = first_tile * tile_width, end = end_tile * tile_width;
+    std::vector<Group> fresh;
+    std::ranges::remove_copy_if(groups, std::back_inserter(fresh), &Group::statistics_ready);
+    Heard heard(fresh, pass);
     std::vector<GroupDetector> detectors;
     for (const Group& group : groups)
-        detectors.emplace_back(group, pass, heard);
-    const bool ready = std::ranges::all_of(groups, &Group::statistics_ready);
-    const Index symbols = pass.beams.symbols, step = ready ? symbols : heard.symbols_at_once();
-    for (Index k = first_tile * tile_width; k < end_tile * tile_width; k += lane_count) {
+        if (group.statistics_ready)
+            GroupDetector(group, pass, heard).run_again(first, end);
+        else
+            detectors.emplace_back(group, pass, heard);
+    const Index symbols = pass.beams.symbols, step = heard.symbols_at_once();
+    for (Index k = first; k < end && !fresh.empty(); k += lane_count) {
         for (GroupDetector& detector : detectors)
             detector.start(k);
-        for (Index first = 0; first < symbols; first += step) {
-            const Index end = std::min(first + step, symbols);
-            if (!ready)
-                heard.listen(k, first, end);
+        for (Index t = 0; t < symbols; t += step) {
+            heard.listen(k, t, std::min(t + step, symbols));
             for (GroupDetector& detector : detectors)
-                detector.run(first, end);
+                detector.run(t, std::min(t + step, symbols));
         }
     }
     finish_streaming();

@@ -47,7 +47,7 @@ public:
         const double offset = subcarrier - d_pass.beams.subcarriers() / 2;
         d_filter = d_group.filter + band * d_group.rows * d_outputs;
         d_coupling = d_group.coupling + band * d_group.paths * d_outputs;
-        for (std::size_t e = 0; e < d_ramp.size() && !d_group.statistics_ready; ++e) {
+        for (std::size_t e = 0; e < d_ramp.size(); ++e) {
             const double turns = d_group.slope[d_echo_path[e]] * offset / (2 * pi);
             const float angle = 2 * pi * (turns - std::rint(turns));
             d_ramp[e] = splat(std::polar(1.0f, -angle)) * d_lane_ramp[e];
