@@ -50,4 +50,20 @@ indices(const Array& array, std::initializer_list<Index> shape, Index limit)
     return values;
 }
 
+// Tiles may have spare rows between them.
+inline TiledBeams tiled(const Array& beams)
+{
+    require(py::isinstance<py::array_t<float>>(beams) && beams.ndim() == 5 && beams.writeable(), "beams");
+    const Index symbols = beams.shape(0), tiles = beams.shape(1), rows = beams.shape(2);
+    const Index row = sizeof(float) * tile_floats;
+    const Index pitch = tiles > 1 ? beams.strides(1) / row : symbols > 1 ? beams.strides(0) / row : rows;
+    const Index shape[] = { symbols, tiles, rows, 2, tile_width };
+    const Index strides[] = { tiles * pitch * row, pitch * row, row, row / 2, sizeof(float) };
+    for (int axis = 0; axis < 5; ++axis)
+        require(beams.shape(axis) == shape[axis] && pitch >= rows &&
+                    (shape[axis] < 2 || !beams.size() || beams.strides(axis) == strides[axis]),
+                "beams");
+    return { static_cast<float*>(const_cast<void*>(beams.data())), symbols, tiles, rows, pitch };
+}
+
 } // namespace gr::bstr

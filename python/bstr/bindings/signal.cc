@@ -1,36 +1,15 @@
 // The array kernels. Arrays are never converted, and every shape and index is checked here.
 #include <gnuradio/bstr/demapper.h>
 #include <gnuradio/bstr/detector.h>
-#include <gnuradio/bstr/paths.h>
-#include <gnuradio/bstr/rays.h>
 #include <gnuradio/bstr/transforms.h>
 
 #include "arrays.h"
 
 #include <algorithm>
-#include <cmath>
 
 using namespace gr::bstr;
 
 namespace {
-
-using Gain = std::complex<double>;
-
-// Tiles may have spare rows between them.
-TiledBeams tiled(const Array& beams)
-{
-    require(py::isinstance<py::array_t<float>>(beams) && beams.ndim() == 5 && beams.writeable(), "beams");
-    const Index symbols = beams.shape(0), tiles = beams.shape(1), rows = beams.shape(2);
-    const Index row = sizeof(float) * tile_floats;
-    const Index pitch = tiles > 1 ? beams.strides(1) / row : symbols > 1 ? beams.strides(0) / row : rows;
-    const Index shape[] = { symbols, tiles, rows, 2, tile_width };
-    const Index strides[] = { tiles * pitch * row, pitch * row, row, row / 2, sizeof(float) };
-    for (int axis = 0; axis < 5; ++axis)
-        require(beams.shape(axis) == shape[axis] && pitch >= rows &&
-                    (shape[axis] < 2 || !beams.size() || beams.strides(axis) == strides[axis]),
-                "beams");
-    return { static_cast<float*>(const_cast<void*>(beams.data())), symbols, tiles, rows, pitch };
-}
 
 Index copy(const Array& from, const Array& to, const Array& level)
 {
@@ -216,128 +195,16 @@ void detect(const py::list& groups,
     detect_groups(work, pass, first_tile, end_tile);
 }
 
-// `source` is a phy.estimation.path_fit.PathFit, or the like.
-struct Fit {
-    PathModel model{};
-    Index users, count;
-    const int32_t* user;
-    double *position, *phase;
-    Gain* gain;
-
-    explicit Fit(const py::object& source)
-    {
-        const Array symbols = source.attr("symbols"), table = source.attr("table");
-        model.residual = tiled(source.attr("residual"));
-        const TiledBeams& beams = model.residual;
-        users = symbols.shape(0);
-        model.symbols = in<Sample>(symbols, { users, beams.symbols, beams.subcarriers() });
-        model.reach = source.attr("reach").cast<double>();
-        model.wrap_sign = source.attr("wrap_sign").cast<float>();
-        model.squint = source.attr("squint").cast<double>();
-        model.fractions = table.shape(0) - 1;
-        model.taps = table.shape(2);
-        model.table = in<float>(table, { model.fractions + 1, 2, model.taps });
-        count = py::len(source.attr("user"));
-        user = indices(source.attr("user"), { count }, users);
-        position = out<double>(source.attr("position"), { count });
-        phase = out<double>(source.attr("phase"), { count });
-        gain = out<Gain>(source.attr("gain"), { count, beams.symbols });
-        require(model.taps <= beams.beams && model.squint >= 0, "taps");
-        require(model.reach * (1 + model.squint) < 2 * beams.beams, "reach");
-        for (Index p = 0; p < count; ++p)
-            require(std::abs(position[p]) <= model.reach, "position");
-    }
-
-    // Calls work on each run of paths that belong to one user.
-    template <class Work>
-    void for_each_user(const double* least_power, const double* energy, Work work) const
-    {
-        const Index symbols = model.residual.symbols;
-        const Unlocked unlocked;
-        for (Index p = 0, end = 0; p < count; p = end) {
-            while (end < count && user[end] == user[p])
-                ++end;
-            work(UserPaths{ user[p],
-                            end - p,
-                            position + p,
-                            phase + p,
-                            gain + p * symbols,
-                            least_power ? least_power + p : nullptr,
-                            energy ? energy + user[p] * symbols : nullptr });
-        }
-    }
-};
-
-void subtract(const py::object& source)
-{
-    const Fit fit(source);
-    fit.for_each_user({}, {}, [&](const UserPaths& paths) { subtract_paths(fit.model, paths); });
-}
-
-void refine(const py::object& source, const Array& least_power, const Array& energy, bool move)
-{
-    const Fit fit(source);
-    fit.for_each_user(in<double>(least_power, { fit.count }),
-                      in<double>(energy, { fit.users, fit.model.residual.symbols }),
-                      [&](const UserPaths& paths) { refine_paths(fit.model, paths, move); });
-}
-
-void correlate(const py::object& source, const Array& chosen, const Array& result)
-{
-    const Fit fit(source);
-    const Index count = chosen.size(), symbols = fit.model.residual.symbols;
-    const int32_t* path = indices(chosen, { count }, fit.count);
-    Gain* target = out<Gain>(result, { count, symbols, 2 });
-    const Unlocked unlocked;
-    for (const int32_t* p = path; p < path + count; ++p, target += 2 * symbols)
-        correlate_path(fit.model, fit.user[*p], fit.position[*p], fit.phase[*p], target);
-}
-
-template <auto kernel>
-void with_rays(const py::object& source)
-{
-    const Fit fit(source);
-    require(fit.model.taps == ray_taps, "taps");
-    const Unlocked unlocked;
-    kernel(fit.model, Rays{ fit.count, fit.user, fit.position, fit.phase, fit.gain });
-}
-
-void search(const py::object& source,
-            const Array& pairs,
-            const Array& symbols,
-            Index fft_size,
-            Index first_bin,
-            const Array& result)
-{
-    const Fit fit(source);
-    const TiledBeams& beams = fit.model.residual;
-    const Index count = pairs.shape(0), used = symbols.size();
-    const int32_t* pair = indices(pairs, { count, 2 }, std::max(beams.beams, fit.users));
-    for (Index i = 0; i < count; ++i)
-        require(pair[2 * i] < beams.beams && pair[2 * i + 1] < fit.users, "pair");
-    require(fft_size % 32 == 0 && fft_size >= beams.subcarriers(), "fft_size");
-    const int32_t* symbol = indices(symbols, { used }, beams.symbols);
-    float* target = out<float>(result, { count, 2 });
-    const Unlocked unlocked;
-    search_delays(fit.model, pair, count, symbol, used, fft_size, first_bin, target);
-}
-
-void power(const Array& beams, float scale, const Array& result)
-{
-    const TiledBeams source = tiled(beams);
-    float* target = out<float>(result, { source.beams, source.subcarriers() });
-    const Unlocked unlocked;
-    beam_power(source, scale, target);
-}
-
 } // namespace
 
+void bind_paths(py::module_& module);
 void bind_band(py::module_& module);
 void bind_cohorts(py::module_& module);
 void bind_pages(py::module_& module);
 
 void bind_kernels(py::module_& module)
 {
+    bind_paths(module);
     bind_band(module);
     bind_cohorts(module);
     bind_pages(module);
@@ -345,13 +212,6 @@ void bind_kernels(py::module_& module)
     module.def("demodulate", &demodulate);
     module.def("transform_beams", &to_beams);
     module.def("add_beams", &from_beams);
-    module.def("spread_rays", &with_rays<spread_rays>);
-    module.def("gather_rays", &with_rays<gather_rays>);
     module.def("soft_symbols", &soft_symbols);
     module.def("detect", &detect);
-    module.def("subtract_paths", &subtract);
-    module.def("refine_paths", &refine);
-    module.def("correlate_paths", &correlate);
-    module.def("search_delays", &search);
-    module.def("beam_power", &power);
 }

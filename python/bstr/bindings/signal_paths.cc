@@ -1,0 +1,140 @@
+// The channel estimator's kernels.
+#include <gnuradio/bstr/paths.h>
+#include <gnuradio/bstr/rays.h>
+
+#include "arrays.h"
+
+#include <cmath>
+
+using namespace gr::bstr;
+
+namespace {
+
+using Gain = std::complex<double>;
+
+// `source` is a phy.estimation.path_fit.PathFit, or the like.
+struct Fit {
+    PathModel model{};
+    Index users, count;
+    const int32_t* user;
+    double *position, *phase;
+    Gain* gain;
+
+    explicit Fit(const py::object& source)
+    {
+        const Array symbols = source.attr("symbols"), table = source.attr("table");
+        model.residual = tiled(source.attr("residual"));
+        const TiledBeams& beams = model.residual;
+        users = symbols.shape(0);
+        model.symbols = in<Sample>(symbols, { users, beams.symbols, beams.subcarriers() });
+        model.reach = source.attr("reach").cast<double>();
+        model.wrap_sign = source.attr("wrap_sign").cast<float>();
+        model.squint = source.attr("squint").cast<double>();
+        model.fractions = table.shape(0) - 1;
+        model.taps = table.shape(2);
+        model.table = in<float>(table, { model.fractions + 1, 2, model.taps });
+        count = py::len(source.attr("user"));
+        user = indices(source.attr("user"), { count }, users);
+        position = out<double>(source.attr("position"), { count });
+        phase = out<double>(source.attr("phase"), { count });
+        gain = out<Gain>(source.attr("gain"), { count, beams.symbols });
+        require(model.taps <= beams.beams && model.squint >= 0, "taps");
+        require(model.reach * (1 + model.squint) < 2 * beams.beams, "reach");
+        for (Index p = 0; p < count; ++p)
+            require(std::abs(position[p]) <= model.reach, "position");
+    }
+
+    // Calls work on each run of paths that belong to one user.
+    template <class Work>
+    void for_each_user(const double* least_power, const double* energy, Work work) const
+    {
+        const Index symbols = model.residual.symbols;
+        const Unlocked unlocked;
+        for (Index p = 0, end = 0; p < count; p = end) {
+            while (end < count && user[end] == user[p])
+                ++end;
+            work(UserPaths{ user[p],
+                            end - p,
+                            position + p,
+                            phase + p,
+                            gain + p * symbols,
+                            least_power ? least_power + p : nullptr,
+                            energy ? energy + user[p] * symbols : nullptr });
+        }
+    }
+};
+
+void subtract(const py::object& source)
+{
+    const Fit fit(source);
+    fit.for_each_user({}, {}, [&](const UserPaths& paths) { subtract_paths(fit.model, paths); });
+}
+
+void refine(const py::object& source, const Array& least_power, const Array& energy, bool move)
+{
+    const Fit fit(source);
+    fit.for_each_user(in<double>(least_power, { fit.count }),
+                      in<double>(energy, { fit.users, fit.model.residual.symbols }),
+                      [&](const UserPaths& paths) { refine_paths(fit.model, paths, move); });
+}
+
+void correlate(const py::object& source, const Array& chosen, const Array& result)
+{
+    const Fit fit(source);
+    const Index count = chosen.size(), symbols = fit.model.residual.symbols;
+    const int32_t* path = indices(chosen, { count }, fit.count);
+    Gain* target = out<Gain>(result, { count, symbols, 2 });
+    const Unlocked unlocked;
+    for (const int32_t* p = path; p < path + count; ++p, target += 2 * symbols)
+        correlate_path(fit.model, fit.user[*p], fit.position[*p], fit.phase[*p], target);
+}
+
+template <auto kernel>
+void with_rays(const py::object& source)
+{
+    const Fit fit(source);
+    require(fit.model.taps == ray_taps, "taps");
+    const Unlocked unlocked;
+    kernel(fit.model, Rays{ fit.count, fit.user, fit.position, fit.phase, fit.gain });
+}
+
+void search(const py::object& source,
+            const Array& pairs,
+            const Array& symbols,
+            Index fft_size,
+            Index first_bin,
+            const Array& result)
+{
+    const Fit fit(source);
+    const TiledBeams& beams = fit.model.residual;
+    const Index count = pairs.shape(0), used = symbols.size();
+    const int32_t* pair = indices(pairs, { count, 2 }, std::max(beams.beams, fit.users));
+    for (Index i = 0; i < count; ++i)
+        require(pair[2 * i] < beams.beams && pair[2 * i + 1] < fit.users, "pair");
+    require(fft_size % 32 == 0 && fft_size >= beams.subcarriers(), "fft_size");
+    const int32_t* symbol = indices(symbols, { used }, beams.symbols);
+    float* target = out<float>(result, { count, 2 });
+    const Unlocked unlocked;
+    search_delays(fit.model, pair, count, symbol, used, fft_size, first_bin, target);
+}
+
+void power(const Array& beams, float scale, const Array& result)
+{
+    const TiledBeams source = tiled(beams);
+    float* target = out<float>(result, { source.beams, source.subcarriers() });
+    const Unlocked unlocked;
+    beam_power(source, scale, target);
+}
+
+} // namespace
+
+void bind_paths(py::module_& module)
+{
+    module.def("spread_rays", &with_rays<spread_rays>);
+    module.def("gather_rays", &with_rays<gather_rays>);
+    module.def("subtract_paths", &subtract);
+    module.def("refine_paths", &refine);
+    module.def("correlate_paths", &correlate);
+    module.def("search_delays", &search);
+    module.def("beam_power", &power);
+}
