@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from cohort_support import Air, Sender, column
 from gnuradio.bstr.phy import load_profile
 from gnuradio.bstr.phy.antennas.calibration import Calibration
-from station_support import Air, Sender, column
 
 SMALL = load_profile("small")
 APART = [

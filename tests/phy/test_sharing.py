@@ -5,10 +5,10 @@ import weakref
 
 import numpy as np
 import pytest
+from cohort_support import Air, Sender
 from gnuradio.bstr import kernels, load_profile
 from gnuradio.bstr.phy import buffers, threads
 from gnuradio.bstr.phy.receiver import FrameSynchroniser, Receiver
-from station_support import Air, Sender
 
 SMALL = load_profile("small")
 
