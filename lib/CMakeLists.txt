@@ -10,6 +10,11 @@ set(flags_avx512 ${flags_avx2} -mavx512f -mavx512bw -mavx512dq -mavx512vl
     -mprefer-vector-width=512)
 
 include(CheckCXXCompilerFlag)
+# GCC otherwise copies a pair of vectors in halves, and the loads that follow then stall.
+check_cxx_compiler_flag(-mmove-max=256 HAS_MOVE_MAX)
+if(HAS_MOVE_MAX)
+    list(APPEND flags_avx2 -mmove-max=256 -mstore-max=256)
+endif()
 check_cxx_compiler_flag(-fcx-limited-range HAS_LIMITED_RANGE) # clang has it from release 18
 add_compile_options(-Wall -Wextra $<$<BOOL:${HAS_LIMITED_RANGE}>:-fcx-limited-range>
     -fno-math-errno -ffp-contract=fast $<$<BOOL:${BSTR_WERROR}>:-Werror>)
