@@ -15,18 +15,18 @@ from .. import kernels
 _ALIGNMENT = 64
 _SMALLEST = 1 << 20
 _SIZES_AN_OCTAVE = 16
-_MOST_IDLE = 16
+_MOST_IDLE = 24
 _PATIENCE = 48  # requests that an idle buffer may sit out: those of a few frames
 
 
 class _Idle(NamedTuple):
     memory: NDArray[np.uint8]
-    since: int  # the number of the latest request
+    waited: int = 0  # requests; far smaller ones, of which a frame may make many, do not count
 
 
 # A deque's operations are atomic, so finalisers need no lock.
 _idle: deque[_Idle] = deque(maxlen=_MOST_IDLE)
-_requests, _choosing = 0, threading.Lock()
+_choosing = threading.Lock()
 
 
 def empty(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
@@ -53,18 +53,17 @@ def prepare(sizes: Sequence[int]) -> None:
 
 
 def _put_back(memory: NDArray[np.uint8]) -> None:
-    _idle.append(_Idle(memory, _requests))
+    _idle.append(_Idle(memory))
 
 
 def _memory_of(size: int) -> NDArray[np.uint8]:
-    global _requests
     with _choosing:
-        _requests, found = _requests + 1, None
+        found = None
         for idle in [_idle.popleft() for _ in range(len(_idle))]:
             if found is None and size <= len(idle.memory) <= 1.25 * size:
                 found = idle.memory
-            elif _requests - idle.since < _PATIENCE:
-                _idle.append(idle)
+            elif idle.waited < _PATIENCE:
+                _idle.append(_Idle(idle.memory, idle.waited + (16 * size >= len(idle.memory))))
     # Rounded up, so that nearly equal sizes can swap. Pages never touched cost nothing.
     step = (1 << size.bit_length() - 1) // _SIZES_AN_OCTAVE
     return np.empty(-(-size // step) * step, np.uint8) if found is None else found
