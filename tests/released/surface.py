@@ -83,7 +83,10 @@ def ports(name):
             item = pmt.vector_ref if pmt.is_vector(listed) else lambda items, n: pmt.nth(n, items)
             found[side] = sorted({str(item(listed, n)) for n in range(count)} - {"system"})
             streams = getattr(block, f"{side}put_signature")()
-            found[f"{side}_bytes"] = [streams.sizeof_stream_item(0)] * (streams.max_streams() != 0)
+            # GNU Radio 3.10.12 crashes if asked for the size of a stream that is not there.
+            found[f"{side}_bytes"] = (
+                [streams.sizeof_stream_item(0)] if streams.max_streams() else []
+            )
         return found
 
 
