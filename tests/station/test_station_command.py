@@ -3,6 +3,7 @@
 import json
 import subprocess
 import wave
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -150,7 +151,9 @@ def test_kissutil_talks_to_kissutil():
     with running(*BSTR, *words) as receiver:
         assert "waiting for a KISS client" in receiver.stderr.readline()
         with client(ports[1]) as listener:
-            heard = [line.strip() for line in listener.stdout if line.startswith("[")]
+            # On Debian 13 kissutil says that it is terminating, but hangs while its input is open.
+            printed = takewhile(lambda line: "Terminating" not in line, listener.stdout)
+            heard = [line.strip() for line in printed if line.startswith("[")]
         assert receiver.wait(60) == 0 and " messages" in receiver.stdout.read()
     assert list(dict.fromkeys(heard)) == [f"[2] {frame}" for frame in frames]
     assert len(lines(Path("received/messages.jsonl"))) == len(heard)
