@@ -52,9 +52,25 @@ class Rig:
         if answer != "RPRT 0":
             raise OSError(f"it answers {answer!r} to PTT {state}")
 
-    def check(self) -> None:
+    def check(self) -> str:
         """Any answer will do: not every transceiver can tell the state of its key."""
-        self._ask(f"t{self._vfo}")
+        return self._ask(f"t{self._vfo}")
+
+    def check_keyable(self) -> None:
+        """Hamlib 4.6 confirms an order to key even with no PTT set up, so its state is read."""
+        if self.check() in _NOT_TRIED and b"ptt_type=0x0" in self._state():
+            raise _Refusal("it has no way to key the transceiver, so check its --ptt-type")
+
+    def _state(self) -> list[bytes]:
+        """Over a connection of its own, since older releases do not mark the end of the list."""
+        with (
+            contextlib.suppress(OSError),
+            socket.create_connection(self._link.getpeername()[:2], REPLY_SECONDS) as link,
+            link.makefile("rb") as replies,
+        ):
+            link.sendall(b"\\chk_vfo\n\\dump_state\nq\n")
+            return replies.read(1 << 16).split()
+        return []
 
     def release_unanswered(self) -> None:
         """A rigctld that hangs will find this behind an order to key that it has yet to obey."""
@@ -110,7 +126,7 @@ class _Keeper:
 
     def _obey(self, order: bytes | None, now: float) -> None:
         if order == PRESS:
-            self._rig.check()  # a link that died at rest is no cause for alarm
+            self._rig.check_keyable()  # a link that died at rest is no cause for alarm
             self.down, self._pressed = True, now
             try:
                 self._rig.set_key(self._state)
