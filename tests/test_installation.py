@@ -53,7 +53,8 @@ def test_an_installed_copy_is_whole_works_and_uninstalls(tmp_path):
     (package,) = prefix.glob("lib/*/*/gnuradio/bstr")
     assert names(package) == names(ROOT / "python/bstr")
     assert not (package.parent / "__init__.py").exists()  # It would hide GNU Radio itself.
-    assert names(prefix / "share/gnuradio/grc/blocks") == names(ROOT / "grc")
+    definitions = names(ROOT / "grc") - {Path("make_profile_block.py")}  # a developer's tool
+    assert names(prefix / "share/gnuradio/grc/blocks") == definitions
     assert (prefix / "share/gnuradio/examples/bstr/loopback.grc").exists()
 
     environment = os.environ | {"PYTHONPATH": ""}
