@@ -21,7 +21,7 @@ from ..stations.clock import Clock, follow_clock
 from ..stations.demodulation import beam_streams, demodulate_cohort, without_delays
 from ..stations.estimation import estimate_cohort
 from ..stations.station import Cohort, cohorts_of
-from ..threads import each
+from ..threads import one_at_a_time
 from ..values.stations import CohortSpectrum, StationCapture, StationChannels, StationSpectra
 
 _CRASH = 4  # times the usual amplitude
@@ -83,7 +83,8 @@ def demodulate_stations(settings: ReceiverSettings, capture: StationCapture) -> 
     notes = beams[-1].notes
     for sentence in header.notes.warnings:
         notes = notes.warning(sentence)
-    parts = each(demodulate, cohorts_of(layout, capture.stations))
+    with one_at_a_time:
+        parts = tuple(map(demodulate, cohorts_of(layout, capture.stations)))
     return StationSpectra(dataclasses.replace(header, notes=notes), parts, capture.true_bearings)
 
 
@@ -104,7 +105,9 @@ class StationEstimator:
                 clocks[user] = follow_clock(layout, clocks.get(user), part.cohort.start, channel)
             return found
 
-        estimates, ppm = each(estimate, spectra.parts), np.full(layout.users, np.nan)
+        with one_at_a_time:
+            estimates = tuple(map(estimate, spectra.parts))
+        ppm = np.full(layout.users, np.nan)
         for user in (channel.user for found in estimates for channel in found.channels):
             ppm[user] = clocks[user].ppm(layout)
         return StationChannels(spectra.header, spectra.parts, spectra.true_bearings, estimates, ppm)

@@ -15,7 +15,7 @@ from ..profile import ReceiverSettings
 from ..stations.cancellation import Neighbour, cancel, harmful
 from ..stations.detection import detect_cohort
 from ..stations.estimation import estimate_cohort
-from ..threads import each
+from ..threads import one_at_a_time
 from ..values import Beliefs, Llrs, Prior
 from ..values.stations import CohortSpectrum, StationChannels
 from ..values.turbo import new_loop
@@ -105,7 +105,9 @@ class StationPasses:
                 if give_beliefs:
                     beliefs[user] = extrinsic
 
-        each(detect, list(self._open))
+        with one_at_a_time:
+            for place in self._open:
+                detect(place)
         counts = [self._own(user).codewords for user in range(layout.users)]
         sent = (np.arange(most) < (counts * self._report.active)[:, None]).ravel()
         report = self._report.after_pass(self._estimates, self._modes)

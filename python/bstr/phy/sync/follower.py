@@ -11,6 +11,7 @@ from ..antennas.bearings import is_even_line
 from ..numerics import phasor
 from ..segments import Segment, levels
 from ..stations.station import Station
+from ..threads import one_at_a_time
 from ..waveform.layout import Layout
 from .focus import Focus, focus
 from .pilot_match import match_pilots
@@ -91,9 +92,10 @@ class Follower:
             self.focus = Focus(self.weights, true)
             self._band = SubBand(grid, list(self._pieces.values()), self.weights, start, count)
         found: Found = {}
-        self._call_the_roll(found)
-        for user in list(self._tracks):
-            self._follow(user, found)
+        with one_at_a_time:
+            self._call_the_roll(found)
+            for user in list(self._tracks):
+                self._follow(user, found)
         if len(present := self._band.present):
             # Of a frame that begins outside these, too little is there to decode.
             low = max(oldest, present[0] - grid.frame_length // 2)
@@ -156,18 +158,20 @@ class Follower:
         grid, users = self._grid, set(range(self._layout.users)) - set(self._tracks)
         lowest = {user: max(low, self._earliest.get(user, low)) for user in sorted(users)}
         ranges = {user: (first, high) for user, first in lowest.items() if first < high}
-        for user, guesses in screen(self._band.whitened, ranges).items() if ranges else ():
-            tried = (match_pilots(self._band.whitened, g, _NEW, _DOUBT_NEW_HZ) for g in guesses)
-            track = next(filter(None, tried), None)
-            if track is None or track.first < lowest[user] - grid.symbol_length:
-                continue
-            before = track.moved(-grid.frame_length)
-            if found is not None and before.first >= lowest[user]:  # there is room for two
-                track = self._match(user, before) or track
-            self._tracks[user] = track
-            if found is not None and self._complete(track):
-                self._accept(user, track, found)
-                self._follow(user, found)
+        hypotheses = screen(self._band.whitened, ranges) if ranges else {}
+        with one_at_a_time:
+            for user, guesses in hypotheses.items():
+                tried = (match_pilots(self._band.whitened, g, _NEW, _DOUBT_NEW_HZ) for g in guesses)
+                track = next(filter(None, tried), None)
+                if track is None or track.first < lowest[user] - grid.symbol_length:
+                    continue
+                before = track.moved(-grid.frame_length)
+                if found is not None and before.first >= lowest[user]:  # there is room for two
+                    track = self._match(user, before) or track
+                self._tracks[user] = track
+                if found is not None and self._complete(track):
+                    self._accept(user, track, found)
+                    self._follow(user, found)
 
     def _accept(self, user: int, track: Track, found: Found) -> None:
         if not self._was_taken(track):
