@@ -53,7 +53,7 @@ def smooth(
     shift = _doppler_shifts(numerology, series, symbols)
     still = series * phasor(-np.outer(shift, times[symbols]))
     power = energy / np.sum(1 / noise)
-    correlation = _correlations(numerology)[_spread(numerology, still, symbols, energy / count)]
+    correlation = _correlations(numerology)[_spread(numerology, still, symbols, noise, power)]
     across = correlation[symbols] / np.sqrt(noise)[:, None]
     strengths, modes = np.linalg.eigh(across[:, symbols] / np.sqrt(noise))
     weight = power[:, None] / (power[:, None] * np.maximum(strengths, 0) + 1)
@@ -82,12 +82,29 @@ def _modes(numerology: Numerology, symbols: tuple[int, ...]) -> tuple[NDArray[An
     return np.maximum(values, 0), vectors
 
 
-def _spread(numerology: Numerology, still: NDArray[Any], symbols: Any, power: Any) -> int:
-    """The widest that is nearly the likeliest: too narrow a filter costs more than too wide."""
-    values, vectors = _modes(numerology, tuple(symbols.tolist()))
-    seen = (still.real @ vectors) ** 2 + (still.imag @ vectors) ** 2
-    expected = power[:, None] * (values[:, None] + 1e-4) + 1
-    cost = np.sum(seen / expected + np.log(expected), axis=(1, 2))
+def _spread(numerology: Numerology, still: Any, symbols: Any, noise: Any, power: Any) -> int:
+    """The widest that is nearly the likeliest: too narrow a filter costs more than too wide.
+
+    ``still`` is over the root of ``noise``.
+    """
+    cost = np.full(len(_SPREADS_HZ), np.inf)
+
+    def judge(spreads: NDArray[np.intp], values: NDArray[Any], vectors: NDArray[Any]) -> None:
+        seen = (still.real @ vectors) ** 2 + (still.imag @ vectors) ** 2
+        expected = power[:, None] * (np.maximum(values, 0) + 1e-4 / noise.mean())[:, None] + 1
+        cost[spreads] = np.sum(seen / expected + np.log(expected), axis=(1, 2))
+
+    def judge_afresh(spreads: NDArray[np.intp]) -> None:
+        correlations = _correlations(numerology)[spreads][:, symbols][:, :, symbols]
+        judge(spreads, *np.linalg.eigh(correlations / np.sqrt(np.outer(noise, noise))))
+
+    every = np.arange(len(cost))
+    if np.ptp(noise) < 0.01 * noise[0]:  # as on the pilots
+        values, vectors = _modes(numerology, tuple(symbols.tolist()))
+        judge(every, values / noise[0], vectors)
+    else:
+        judge_afresh(every[1::3])
+        judge_afresh(every[np.isinf(cost) & (np.abs(every - np.argmin(cost)) < 3)])
     likeliest = int(np.argmin(cost))
     wider = min(likeliest + 1, len(cost) - 1)
     return wider if cost[wider] < cost[likeliest] + 4 else likeliest
