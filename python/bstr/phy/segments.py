@@ -71,4 +71,4 @@ def joined(segments: Sequence[Segment], start: int, count: int) -> Segment:
 
 def usual_level(level: NDArray[np.float32]) -> float:
     some = level[::7][level[::7] > 0]
-    return float(np.median(some)) if len(some) else 1.0
+    return max(float(np.median(some)), 1e-36) if len(some) else 1.0  # so that float32 can invert it
