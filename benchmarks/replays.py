@@ -39,7 +39,7 @@ def main() -> None:
         "Repeated replays",
         f"`bstr rx` decodes the same {SECONDS} s of `{given.profile}` ({CONDITIONS}). Outputs are "
         "compared byte for byte, but for the report.\n\n"
-        + table(("Stations", "Runs", "Ended by themselves", "Different outputs"), rows),
+        + table(("Stations", "Runs", "Ended by themselves", "Distinct outputs"), rows),
     )
 
 
