@@ -107,7 +107,7 @@ def test_grc_says_that_the_module_is_not_installed(run, tmp_path):
 
 
 OPERATOR = """
-import json, time
+import itertools, json, time
 import numpy as np
 from PyQt5 import Qt
 from gnuradio import blocks, bstr
@@ -129,29 +129,39 @@ def opened(top, *ports):
     top.start()
     return sinks
 
-def latest(sink, more):
-    wanted = sink.num_messages() + more
-    until(lambda: sink.num_messages() >= wanted)
-    return sink.get_message(wanted - 1)
+def messages(sink):
+    # Each branch has its own thread, so one sink's messages say nothing of another's.
+    for number in itertools.count():
+        until(lambda: sink.num_messages() > number)
+        yield sink.get_message(number)
+
+def first(found, condition=lambda _: True):
+    return next(filter(condition, itertools.islice(found, 60)))
+
+def arrays(sink):
+    return (bstr.pdu_to_array(message)[0] for message in messages(sink))
+
+def settings(result):
+    passes = len(result.report.decoded_by_iteration)
+    return [result.report.detector, result.profile.receiver.window, passes]
 
 top = stock_sinks.stock_sinks()
 ports = (top.decoder, "report"), (top.beam_power, "out"), (top.one_user, "out")
 reports, power, points = opened(top, *ports)
-seen["plain"] = int(result_of(latest(reports, 1)).report.decoded.sum())
-seen["shapes"] = [bstr.pdu_to_array(sink.get_message(0))[0].shape for sink in (power, points)]
+seen["plain"] = int(result_of(first(messages(reports))).report.decoded.sum())
+seen["shapes"] = [first(arrays(sink)).shape for sink in (power, points)]
 top.set_method("mmse"), top.set_taps("hann"), top.set_iterations(2), top.set_user(3)
 top.set_doppler(4), top.set_snr_db(12)
-result = result_of(latest(reports, 5))
-passes = len(result.report.decoded_by_iteration)
-seen["changed"] = result.report.detector, result.profile.receiver.window, passes
+used = (settings(result_of(message)) for message in messages(reports))
+seen["changed"] = first(used, lambda now: now == ["mmse", "hann", 2])
 top.stop(), top.wait()
 
 top = notch.notch()
 reports, power = opened(top, (top.decoder, "report"), (top.band_power, "out"))
-seen["notched"] = len(result_of(latest(reports, 2)).packets)
-notched = bstr.pdu_to_array(power.get_message(0))[0]
+seen["notched"] = len(result_of(first(itertools.islice(messages(reports), 1, None))).packets)
+notched = first(arrays(power))
 top.set_threshold_db(60)
-carrier = bstr.pdu_to_array(latest(power, 4))[0].argmax()
+carrier = first(arrays(power), lambda band: band.min() > -100).argmax()
 seen["at the carrier"] = float(notched[carrier])
 top.stop(), top.wait()
 
