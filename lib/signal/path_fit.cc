@@ -59,8 +59,9 @@ std::array<double, 3> band_moments(double x)
 // Inner products of two paths' signatures and of their derivatives: [derivative of a][of b].
 std::array<std::array<double, 2>, 2> signature_products(const PathModel& model, double a, double b)
 {
-    const auto signature = [&](double position) {
-        const Index fraction = std::lround((position - std::floor(position)) * model.fractions);
+    a = model.first_row(a), b = model.first_row(b);
+    const auto signature = [&](double row) {
+        const Index fraction = (row - std::floor(row)) * model.fractions + 0.5;
         return model.table + fraction * 2 * model.taps;
     };
     const Index taps = model.taps, apart = Index(std::floor(a) - std::floor(b));

@@ -29,9 +29,9 @@ public:
             const Index tile = k / tile_width;
             const double v = (2 * tile + 1.0) / model.residual.tiles - 1;
             // Two cycles up, where everything is positive and the sign is the same.
-            const double place = 2 * cycle + cycle / 2 + position * (1 + model.squint * v);
-            const Index whole = Index(place), fraction = (place - whole) * model.fractions + 0.5;
-            Index row = whole - model.taps / 2 + 1;
+            const double place = 2 * cycle + cycle / 2 + model.first_row(position * (1 + model.squint * v));
+            Index row = Index(place);
+            const Index fraction = (place - row) * model.fractions + 0.5;
             float sign = 1;
             for (; row >= cycle; row -= cycle)
                 sign *= model.wrap_sign;
@@ -142,7 +142,7 @@ public:
     }
 
 private:
-    static constexpr int usual_taps = 10;       // of any array that is not small
+    static constexpr int usual_taps = 5;        // of any array that is not small
     static constexpr Index symbols_at_once = 8; // whose beams fit the first-level cache
 
     using Part = PathTrack::Part;
@@ -178,7 +178,7 @@ private:
     {
         if (d_model.taps == usual_taps && part.unwrapped == usual_taps)
             return work([](auto each) {
-#pragma GCC unroll 10
+#pragma GCC unroll 5
                 for (int tap = 0; tap < usual_taps; ++tap)
                     each(tap, tap * tile_floats, 1);
             });

@@ -14,18 +14,21 @@ struct PathModel {
     TiledBeams residual;
     const Sample* symbols; // (users, symbols, subcarriers)
     double reach;          // no position is further from broadside, the middle row
+    double row_step;       // the difference in position between neighbouring rows
     float wrap_sign;       // the rows are a full cycle of beams, which repeats with this sign
     double squint;         // relative change of position at v = 1
     Index taps, fractions;
-    // (fractions + 1, 2, taps): a signature and its derivative by position, from the row
-    // floor(position) - taps / 2 + 1 on.
+    // (fractions + 1, 2, taps): a signature and its derivative by position, for each fractional
+    // part of first_row(), from its whole part on.
     const float* table;
+
+    double first_row(double position) const { return position / row_step + 1 - 0.5 * taps; }
 };
 
 // One user's paths, changed in place.
 struct UserPaths {
     Index user, count;
-    double* position;           // beams from broadside
+    double* position;           // from broadside
     double* phase;              // the delay, as radians at the band's edge
     std::complex<double>* gain; // (count, symbols); all zero once a path is dropped
     const double* least_power;  // a path that explains less than this is dropped

@@ -28,6 +28,7 @@ struct Fit {
         users = symbols.shape(0);
         model.symbols = in<Sample>(symbols, { users, beams.symbols, beams.subcarriers() });
         model.reach = source.attr("reach").cast<double>();
+        model.row_step = source.attr("row_step").cast<double>();
         model.wrap_sign = source.attr("wrap_sign").cast<float>();
         model.squint = source.attr("squint").cast<double>();
         model.fractions = table.shape(0) - 1;
@@ -39,7 +40,8 @@ struct Fit {
         phase = out<double>(source.attr("phase"), { count });
         gain = out<Gain>(source.attr("gain"), { count, beams.symbols });
         require(model.taps <= beams.beams && model.squint >= 0, "taps");
-        require(model.reach * (1 + model.squint) < 2 * beams.beams, "reach");
+        require(model.row_step >= 1, "row_step");
+        require(model.reach * (1 + model.squint) < 2 * beams.beams * model.row_step, "reach");
         for (Index p = 0; p < count; ++p)
             require(std::abs(position[p]) <= model.reach, "position");
     }
@@ -93,7 +95,7 @@ template <auto kernel>
 void with_rays(const py::object& source)
 {
     const Fit fit(source);
-    require(fit.model.taps == ray_taps, "taps");
+    require(fit.model.taps == ray_taps && fit.model.row_step == 1, "taps");
     const Unlocked unlocked;
     kernel(fit.model, Rays{ fit.count, fit.user, fit.position, fit.phase, fit.gain });
 }

@@ -94,7 +94,7 @@ def _carried_over_the_frame(received: Received, pilot: PilotFit, drift: float) -
     if pilot.fans:  # the detector takes neighbours of one delay as one
         order = np.lexsort((rays.phase, rays.user))
         channel = whole.take(order[heard[order]])
-    cosines = (np.arange(fit.basis.count) + fit.basis.first) / fit.beams_a_cosine
+    cosines = fit.row_positions / fit.beams_a_cosine
     visible, reach = np.abs(cosines) <= 1, pilot.fans.next_reach() if pilot.fans else 0
     beams = cosines[visible], pilot.total[visible] / noise.variance
     return Estimate(channel, noise, drift, explained, *beams, paths, reach)

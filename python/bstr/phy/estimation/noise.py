@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .noise_sources import NoiseSources
 
-_BEAMS_A_ZONE = 4
+_BEAMWIDTHS_A_ZONE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +27,9 @@ class Noise:
         power: NDArray[np.float32], symbols: int, antennas: int, sources: NoiseSources | None = None
     ) -> "Noise":
         """From the (beams, subcarriers) power that the pilots leave, whitened by ``sources``."""
-        zones = max(1, len(power) // _BEAMS_A_ZONE)
-        zone_power = _by_zone(power, zones)
+        zones = max(1, antennas // _BEAMWIDTHS_A_ZONE)
+        rows = min(len(power), len(power) // antennas * _BEAMWIDTHS_A_ZONE)
+        zone_power = power[: zones * rows].reshape(zones, rows, -1).mean(axis=1)
         typical = np.median(zone_power[:, ::8].mean(axis=0))
         variance = min(float(typical), float(np.median(zone_power.mean(axis=1))))
         return Noise(max(variance, 1e-20), zone_power, 0.6 * symbols * antennas / zones, sources)
@@ -51,9 +52,3 @@ class Noise:
         broad = np.where(smooth > usual * (1 + 2 * scatter), np.minimum(smooth, 2 * level), usual)
         level = np.where(level > usual * (1 + 4.5 * scatter), level, np.maximum(broad, usual))
         return np.asarray(np.maximum(level, 1e-20), np.float32)
-
-
-def _by_zone(power: NDArray[Any], zones: int) -> NDArray[Any]:
-    return np.asarray(
-        power[: zones * _BEAMS_A_ZONE].reshape(zones, -1, power.shape[1]).mean(axis=1)
-    )

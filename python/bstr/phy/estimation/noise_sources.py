@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..numerics import power_of
 
 _STANDS_OUT = 4.0  # times the floor, in a beam; weaker, it is only discounted
-_SURROUNDINGS = 49  # beams; a lobe as wide as this is the floor, for those who lie in it
+_SURROUNDINGS = 25  # beamwidths; a lobe as wide as this is the floor, for those who lie in it
 _ABOVE_CHANCE = 2.0  # times the largest eigenvalue that white noise would give
 _SNAPSHOTS = 2048  # a null measured on N leaks 1 / N of the noise
 _OUTSIDE = 0.2  # of a direction's power, on empty subcarriers; a user spills far less
@@ -40,14 +40,14 @@ class NoiseSources:
         return np.subtract(rows, taken, out=taken).reshape(values.shape)
 
 
-def strongest_peak(power: NDArray[np.float32]) -> float:
+def strongest_peak(power: NDArray[np.float32], antennas: int) -> float:
     """Of (beams, subcarriers): the highest wide-band power that stands out, or 0. This is cheap."""
     width = power.shape[1] // _BLOCKS
     blocks = power[:, : width * _BLOCKS].reshape(len(power), _BLOCKS, width)
     profile = np.median(np.einsum("bjk->bj", blocks), axis=1).astype(float) / width
     floor = float(np.sort(profile)[len(profile) // 4])
     rows = np.flatnonzero(profile > _STANDS_OUT * floor)
-    if len(profile) > _SURROUNDINGS:
+    if antennas >= _SURROUNDINGS:  # and so there is a row for each
         near = (rows[:, None] + np.arange(_SURROUNDINGS) - _SURROUNDINGS // 2) % len(profile)
         around = np.minimum(np.median(profile[near], axis=1), _STANDS_OUT * floor)
         rows = rows[profile[rows] > _STANDS_OUT * around]

@@ -20,32 +20,40 @@ _CLEARLY_BETTER = 1.001
 def fitting_basis(antennas: int) -> tuple[BeamBasis, NDArray[np.float32]]:
     """Beams on which a path touches few rows, and the table of what it puts there.
 
-    The detector's window will not do: its sidelobes fall too slowly to be cut off.
+    The detector's window will not do: its sidelobes fall too slowly to be cut off. This one's
+    lobe is so wide that a row for each antenna shows every path. A small array has no window.
     """
-    taps, width = (
-        (np.kaiser(antennas, 7), 10) if antennas > 16 else (np.ones(antennas), 2 * antennas)
-    )
-    basis = beam_basis(taps / taps.mean(), 2)
-    offsets = np.arange(width) - width // 2 + 1
-    place = 2 * np.pi / basis.grid * (np.arange(antennas) - (antennas - 1) / 2)
-    parts = [basis.table(basis.taps * factor, offsets) for factor in (1, -1j * place)]
+    taps, fine_factor, width = np.kaiser(antennas, 7), 1, 5
+    if antennas <= 16:
+        taps, fine_factor, width = np.ones(antennas), 2, 2 * antennas
+    basis = beam_basis(taps / taps.mean(), fine_factor)
+    place = 2 * np.pi * (np.arange(antennas) - (antennas - 1) / 2)
+    from_first_row = basis.taps * np.exp(1j * place / basis.grid * (1 - width / 2))
+    slope = -1j * place / (2 * antennas)
+    parts = [basis.table(from_first_row * factor, np.arange(width)) for factor in (1, slope)]
     return basis, np.stack(parts, axis=1)
 
 
 class PathFit:
-    """``symbols`` (users, len(which), subcarriers) were sent in rows ``which`` of the spectrum."""
+    """``symbols`` (users, len(which), subcarriers) were sent in rows ``which`` of the spectrum.
+
+    A ``position`` counts half beamwidths from broadside, ``grid`` of them to a cycle.
+    """
 
     def __init__(
         self, layout: Layout, spectrum: NDArray[np.complex64], which: Any, symbols: NDArray[Any]
     ) -> None:
         self.basis, self.table = fitting_basis(layout.antennas)
         self.residual = self.basis.transform(spectrum, which)
+        self.grid = 2 * layout.antennas
+        self.row_step = self.grid // self.basis.grid  # in position
+        self.row_positions = (np.arange(self.basis.count) + self.basis.first) * self.row_step
         self.numerology, self.symbols = layout.numerology, symbols
         self.energy = np.ones(symbols.shape[:2])
         self.edge_hz = layout.subcarriers * layout.numerology.spacing_hz / 2
         self.squint = self.edge_hz / layout.carrier_hz
-        self.beams_a_cosine = self.basis.grid * layout.antenna_delay * layout.carrier_hz
-        self.reach = min(self.beams_a_cosine + 1.5, _MOST_CYCLES * self.basis.grid)
+        self.beams_a_cosine = self.grid * layout.antenna_delay * layout.carrier_hz
+        self.reach = min(self.beams_a_cosine + 1.5, _MOST_CYCLES * self.grid)
         self.wrap_sign = 1.0 if layout.antennas % 2 else -1.0
         squares = self.basis.taps**2
         self._noise_gain = float(squares.mean())
@@ -71,7 +79,8 @@ class PathFit:
     @property
     def row(self) -> NDArray[np.intp]:
         """The row nearest to each path."""
-        return np.asarray((np.rint(self.position).astype(int) - self.basis.first) % self.basis.grid)
+        nearest = np.rint(self.position / self.row_step).astype(int)
+        return np.asarray((nearest - self.basis.first) % self.basis.grid)
 
     def add(self, user: Any, cosine: Any, delay: Any, gain: Any = None) -> None:
         """More paths. Gains may be given only to the first, and are taken off the residual."""
@@ -118,9 +127,9 @@ class PathFit:
 
     def best_lobes(self, user: Any, position: Any, delay: Any) -> NDArray[np.float64]:
         """These positions, or their grating lobes where the squint of those fits better."""
-        if self.beams_a_cosine <= self.basis.grid / 2 or not len(user):
+        if self.beams_a_cosine <= self.grid / 2 or not len(user):
             return np.asarray(position, float)
-        lobes = position + self.basis.grid * np.array([[0.0], [-1.0], [1.0]])
+        lobes = position + self.grid * np.array([[0.0], [-1.0], [1.0]])
         tried = np.clip(lobes + np.linspace(-1.5, 1.5, 49)[:, None, None], -self.reach, self.reach)
         trial = copy.copy(self)
         trial.user, trial.position = np.resize(user, tried.size).astype(np.int32), tried.ravel()

@@ -24,27 +24,28 @@ def _threshold(symbols: int, chance: float = _FALSE_ALARM) -> float:
     return float(totals[np.argmax(np.exp(-totals) * terms.sum(axis=0) < chance)])
 
 
+def _rows_a_beamwidth(fit: PathFit) -> int:
+    return fit.basis.grid // fit.basis.antennas
+
+
 def unexplained_rows(fit: PathFit, level: NDArray[Any], least_power: Any) -> NDArray[np.intp]:
     """Rows with more residual than noise and the known paths' leakage account for."""
     known = np.bincount(fit.row, fit.power, len(level)).astype(float)
-    nearby = sum(np.roll(known, shift) for shift in range(-4, 5))
+    fine = _rows_a_beamwidth(fit)
+    nearby = sum(np.roll(known, shift) for shift in range(-2 * fine, 2 * fine + 1))
     # Beside a strong user, what could be its leakage may still be enough to sink a weak one.
-    leakage = np.minimum(0.002 * nearby + 1e-4 * known.mean(), 8 * least_power)
+    leakage = np.minimum(0.002 * nearby + 5e-5 * fine * known.mean(), 8 * least_power)
     excess = level - 1.15 * np.quantile(level, 0.2) - leakage
-    # Of two neighbours one is enough, as a path covers several rows.
-    pair = excess.reshape(-1, 2)
-    rows = 2 * np.arange(len(pair)) + pair.argmax(axis=1)
-    summit = (excess[rows] >= np.roll(excess, 2)[rows]) | (
-        excess[rows] >= np.roll(excess, -2)[rows]
-    )
-    return np.asarray(rows[(excess[rows] > 0) & summit])
+    # One row for each beamwidth is enough.
+    rows = np.arange(0, len(level), fine) + excess.reshape(-1, fine).argmax(axis=1)
+    trough = excess < np.minimum(np.roll(excess, fine), np.roll(excess, -fine))
+    return np.asarray(rows[(excess[rows] > 0) & ~trough[rows]])
 
 
 def sweep_rows(fit: PathFit, frame_index: int) -> NDArray[np.intp]:
     """This frame's share of a slow sweep, for paths too faint to raise the residual."""
-    if fit.basis.antennas <= 16:
-        return np.arange(frame_index % 2, fit.basis.count, 2)
-    return np.arange(2 * (frame_index % _SWEEP_FRAMES), fit.basis.count, 2 * _SWEEP_FRAMES)
+    frames = _SWEEP_FRAMES if fit.basis.antennas > 16 else 2
+    return np.arange(frame_index % frames, fit.basis.count, frames)
 
 
 def find_paths(
@@ -58,11 +59,10 @@ def find_paths(
     users, symbol_count, subcarriers = fit.symbols.shape
     tried = np.zeros((fit.basis.count, users), bool)
     tried[rows] = True
-    known = np.isin(fit.user, near_users)
-    for shift in (-2, 0, 2):
-        tried[(fit.row[known] // 2 * 2 + shift) % len(tried), fit.user[known]] = True
-    position = np.arange(len(tried)) + fit.basis.first
-    tried[np.abs(position) > fit.reach] = False
+    known, fine = np.isin(fit.user, near_users), _rows_a_beamwidth(fit)
+    for shift in (-1, 0, 1):
+        tried[(fit.row[known] // fine + shift) * fine % len(tried), fit.user[known]] = True
+    tried[np.abs(fit.row_positions) > fit.reach] = False
     pairs = np.argwhere(tried)
     symbols = np.arange(symbol_count)
     if len(pairs) * subcarriers >= 200_000:
@@ -77,7 +77,7 @@ def find_paths(
     order = np.flatnonzero(hits)[np.argsort(-power[hits], kind="stable")]
 
     # One path answers on several rows; without a window, on all of them.
-    lobe = 6 if fit.basis.antennas > 16 else len(tried)
+    lobe = 3 if fit.basis.antennas > 16 else len(tried)
     resolution = 0.6 / fit.edge_hz
     room = np.minimum(MOST_PATHS - np.bincount(fit.user, minlength=users), _NEW_PATHS)
     taken: dict[int, list[tuple[int, float]]] = {}
@@ -92,4 +92,5 @@ def find_paths(
             mine.append((where, when))
             chosen.append(hit)
     user, delay = user[chosen], delay[chosen]
-    return user, fit.best_lobes(user, position[row[chosen]], delay) / fit.beams_a_cosine, delay
+    position = fit.best_lobes(user, fit.row_positions[row[chosen]], delay)
+    return user, position / fit.beams_a_cosine, delay

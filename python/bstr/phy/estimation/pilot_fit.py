@@ -109,7 +109,7 @@ class PilotFit:
             self._search()
         if self.reach:
             self._search_beside_fans(afresh=plane)
-        self._peak = strongest_peak(self._power) > self._harmless()
+        self._peak = strongest_peak(self._power, self.fit.basis.antennas) > self._harmless()
         if self._peak and (nulls := self._preamble_sources()):
             # The paths start from their plain fit, so one that lies in a null is no worse off.
             for _ in range(3):

@@ -58,7 +58,7 @@ def _gridding(antennas: int) -> tuple[BeamBasis, NDArray[np.float32]]:
 def _model(fit: PathFit, rays: Rays, beams: NDArray[np.float32]) -> SimpleNamespace:
     """What the kernels read of a PathFit."""
     basis, table = _gridding(fit.basis.antennas)
-    position = rays.position * (basis.grid / fit.basis.grid)
+    position = rays.position * (basis.grid / fit.grid)
     return SimpleNamespace(
         **vars(rays) | {"position": position},
         residual=beams,
@@ -67,6 +67,7 @@ def _model(fit: PathFit, rays: Rays, beams: NDArray[np.float32]) -> SimpleNamesp
         symbols=fit.symbols,
         wrap_sign=fit.wrap_sign,
         squint=fit.squint,
+        row_step=1,
     )
 
 
