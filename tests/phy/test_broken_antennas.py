@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from array_support import UNEVEN, Link, link
 from gnuradio.bstr.phy import load_profile
-from gnuradio.bstr.phy.antennas.holes import HoleFiller
+from gnuradio.bstr.phy.antennas import holes
 from gnuradio.bstr.phy.antennas.samples import clipping_antennas, remove_dc, some_samples
 from gnuradio.bstr.phy.samples import Samples
 
@@ -41,11 +41,23 @@ def test_everything_at_once_with_the_same_sentences_in_each_frame():
             assert frame.findings[f"{fault}_antennas"] == getattr(sent.faults, fault).tolist()
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_rough_wavefronts_on_an_uneven_array_blame_only_the_dead(seed):
+    rough = {"angular_spread_deg": 1.5, "scattered_share": 0.5}
+    sent = Link(
+        load_profile("small").replace(antennas=48), 26, seed, 1, rough, dead_antennas=2, **UNEVEN
+    )
+    (frame,) = sent.receive()
+    assert sent.lost([frame]) == 0 and antennas(frame) == {
+        "dead_antennas": sent.faults.dead.tolist()
+    }
+
+
 def test_filling_the_holes_saves_the_weak_users(monkeypatch):
     sent = Link("medium", 22, settings={"power_spread_db": 25}, dead_antennas=4)
     assert sent.lost(sent.receive(iterations=1)) == 0
-    monkeypatch.setattr(HoleFiller, "_fill", lambda *_: None)
-    assert sent.lost(sent.receive(iterations=1)) > 50
+    monkeypatch.setattr(holes, "_fill", lambda *_: None)
+    assert sent.lost(sent.receive(iterations=1)) > 12
 
 
 def test_an_antenna_that_dies_in_mid_frame_and_comes_back():

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 from array_support import UNEVEN, Link, gain_error, link
 from frame_support import Followed
-from gnuradio.bstr.phy import PathChannel, load_profile
+from gnuradio.bstr.phy import load_profile
+from gnuradio.bstr.phy.antennas import toeplitz
 from gnuradio.bstr.phy.antennas.calibration import Calibration
-from gnuradio.bstr.phy.antennas.model import expected
 from gnuradio.bstr.phy.antennas.report import NO_BEARINGS, NOT_SPARSE, STALE, UNCALIBRATED
 from gnuradio.bstr.phy.receiver import Receiver
 from gnuradio.bstr.phy.transmitter import Transmitter
 from gnuradio.bstr.phy.values import Spectrum
-from gnuradio.bstr.phy.waveform.layout import layout_of
 from gnuradio.bstr.phy.waveform.packets import random_packets
 from gnuradio.bstr.sim import Channel, FrameSpectrum
 
@@ -19,19 +18,29 @@ FEW_USERS = load_profile("small").replace(antennas=64, users=6)
 UNGUARDED = {"defences": False, "self_calibrate": False}
 
 
-@pytest.mark.parametrize("antennas", [None, np.array([0, 17, 32])])
-def test_the_model_of_the_antennas_is_the_dense_channel(antennas):
-    layout, rng = layout_of(load_profile("small").replace(antennas=33)), np.random.default_rng(0)
-    gain, sent = np.exp(7j * rng.random((4, 2))), np.exp(7j * rng.random((3, 2, 192)))
-    paths = np.array([0, 0, 2, 1]), rng.uniform(-1, 1, 4), 4e-3 * rng.random(4)
-    channel = PathChannel(*paths, gain, np.array([-2e-5, 1e-5]))
-    heard = expected(layout, channel, sent.astype(np.complex64), [1, 11], antennas)
-    for place, k in [((0, 0), 16), ((0, 9), 25), ((1, 15), 191)]:
-        dense = np.einsum(
-            "tmu,ut->tm", channel.matrices(layout, layout.frequencies[k]), sent[..., k]
-        )
-        chosen = dense if antennas is None else dense[:, antennas]
-        assert np.allclose(heard[:, place[0], place[1]], chosen, atol=1e-3)
+@pytest.mark.parametrize("dead", [[], [1, 7, 8, 20]])
+def test_gains_are_found_from_the_covariance_of_plane_waves(dead):
+    rng, place = np.random.default_rng(0), np.arange(33)
+    waves, live = np.exp(2j * np.pi * np.outer(place, rng.random(9))), ~np.isin(place, dead)
+    truth = np.exp(7j * rng.random(33)) * rng.uniform(0.7, 1.4, 33) * live
+    matrix = np.outer(truth, truth.conj()) * (waves @ waves.conj().T) + np.diag(rng.random(33))
+    gains = toeplitz.first_phases(matrix, live)
+    for _ in range(8):
+        gains = toeplitz.better_gains(matrix, toeplitz.lags_of(matrix, gains * live), gains, live)
+    assert gain_error(Calibration(gains * live, 0 * place), truth, slope=True) < 2e-3
+    model = toeplitz.model_of(toeplitz.lags_of(matrix, gains), gains)
+    assert np.abs(model - matrix)[place[:, None] != place].max() < 0.02
+
+
+@pytest.mark.parametrize("faults", [{}, UNEVEN])
+def test_a_source_that_is_no_plane_wave_is_not_calibrated_on(faults):
+    sent, rng = Link(FEW_USERS, **faults), np.random.default_rng(0)
+    signature = np.exp(7j * rng.random(64)) * (sent.faults.gain if faults else 1)
+    noise = rng.standard_normal((len(sent.samples), 2), np.float32).view(np.complex64)
+    (frame,) = sent.receive(sent.samples + 3 * sent.samples.std() * noise * signature)
+    assert sent.lost([frame]) == 0 and not frame.array.holes.any() and frame.array.sparse
+    found = frame.array.found
+    assert gain_error(found, sent.faults.gain, slope=True) < 0.04 if faults else found is None
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,9 @@
 import numpy as np
 import pytest
 from gnuradio.bstr import kernels
-from gnuradio.bstr.phy import PathChannel, load_profile
-from gnuradio.bstr.phy.antennas.model import expected
 from gnuradio.bstr.phy.numerics import median_power
 from gnuradio.bstr.phy.transforms.beams import beam_basis
 from gnuradio.bstr.phy.transforms.streams import fast_length, fft, project
-from gnuradio.bstr.phy.waveform.layout import layout_of
 
 pytestmark = pytest.mark.usefixtures("every_instruction_set")
 
@@ -69,19 +66,3 @@ def test_passes_over_the_samples(count, antennas, stations):
     np.testing.assert_allclose(target, samples * signatures[0], 0, 1e-5)
     medians = np.sort(np.abs(samples) ** 2, axis=0)[count // 2]
     np.testing.assert_allclose(median_power(samples), medians, 1e-5)
-
-
-@pytest.mark.parametrize("paths", [0, 5, 70])
-def test_what_antennas_should_hear(paths):
-    layout, rng = layout_of(load_profile("medium")), np.random.default_rng(0)
-    places = rng.uniform(-1, 1, paths), rng.uniform(0, 4e-3, paths)
-    channel = PathChannel(rng.integers(0, layout.users, paths), *places, normal(paths, 3))
-    sent, antennas = normal(layout.users, 3, layout.subcarriers), np.array([0, 7, 63])
-    heard = expected(layout, channel, sent, [0, 4], antennas)
-    for place, first in enumerate([0, 64]):
-        band = layout.frequencies[first : first + 16]
-        waves = channel.coefficients(band) * sent[channel.user, :, first : first + 16].transpose(
-            1, 2, 0
-        )
-        wanted = waves @ channel.steering(layout, band.mean())[:, antennas]
-        np.testing.assert_allclose(heard[:, place], wanted, 0, 1e-3)

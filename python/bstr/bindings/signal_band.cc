@@ -1,6 +1,5 @@
 // The kernels of the defences, against other signals and against broken antennas.
 #include <gnuradio/bstr/band.h>
-#include <gnuradio/bstr/synthesis.h>
 
 #include "arrays.h"
 
@@ -69,39 +68,6 @@ void transform_whole(const Array& values, bool inverse, const Array& result)
     long_fft(source, size, inverse, target);
 }
 
-// `tiles` [first, end), into the same places of `heard` (symbols, tiles, 16, antennas).
-void hear(const Array& user,
-          const Array& gain,
-          const Array& slope,
-          const Array& place,
-          const Array& sent,
-          const Array& tiles,
-          const Array& steps,
-          const Array& heard,
-          Index first,
-          Index end)
-{
-    const Index users = sent.shape(0), symbols = sent.shape(1), subcarriers = sent.shape(2);
-    const Index paths = user.size(), antennas = place.size(), count = tiles.size();
-    require(0 <= first && end <= count, "tiles");
-    const PlaneWaves waves{ paths,
-                            antennas,
-                            symbols,
-                            subcarriers,
-                            indices(user, { paths }, users),
-                            in<Sample>(gain, { paths, symbols }),
-                            in<double>(slope, { paths }),
-                            in<float>(place, { antennas }),
-                            in<Sample>(sent, { users, symbols, subcarriers }) };
-    const int32_t* tile = indices(tiles, { count }, subcarriers / tile_width);
-    const float* step = in<float>(steps, { count, paths });
-    Sample* target = out<Sample>(heard, { symbols, count, tile_width, antennas });
-    const Index size = tile_width * antennas;
-    const Unlocked unlocked;
-    for (Index i = first; i < end; ++i)
-        hear_tile(waves, tile[i], step + i * paths, target + i * size, count * size);
-}
-
 } // namespace
 
 void bind_band(py::module_& module)
@@ -111,5 +77,4 @@ void bind_band(py::module_& module)
     module.def("project_samples", &project);
     module.def("add_stations", &add_to_samples);
     module.def("long_fft", &transform_whole);
-    module.def("hear_paths", &hear);
 }

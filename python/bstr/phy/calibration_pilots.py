@@ -1,4 +1,4 @@
-"""Calibrates from the users' own pilots, as the receiver does, and averages over the frames."""
+"""Calibrates from the users' own signals, as the receiver does, and averages over the frames."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from .antennas.calibration import MOVED, Calibration, Measurement
 from .antennas.calibration_jumps import refuse_jump
-from .antennas.health import THOROUGH, read_antennas, tiles_for
+from .antennas.reading import THOROUGH, Reading
 from .numerics import power_of
 from .profile import Profile
 from .receiver import ChannelEstimator, demodulate, transform_beams
@@ -40,13 +40,12 @@ def sightings(profile: Profile, captures: Iterable[AnyCapture]) -> list[Sighting
         if array and state.active.any():
             calibration, variance, live = None, 0.0, ~array.holes
             if array.sparse:
-                tiles = tiles_for(layout, THOROUGH, state.header.index)
-                reading = read_antennas(layout, state.beams.spectrum.received, None, channel, tiles)
-                rest = reading.correction(live, 1.0)
+                reading = Reading(state.beams.spectrum.received, None, live, THOROUGH)
+                rest = reading.correction()
                 found = array.found.then(rest) if array.found else rest
                 calibration = Calibration(found.gain * live, found.delay, found.true_bearings)
                 calibration = calibration.at(-state.header.offset_hz)
-                variance = float(np.mean(reading.variance[live]))
+                variance = reading.typical_variance
             seen.append(Sighting(calibration, variance, channel.main_cosine(layout.users)))
     if unaligned and not seen:
         raise InputError(

@@ -12,9 +12,7 @@ from ..numerics import phasor, power_of
 from ..profile import SPEED_OF_LIGHT
 from ..waveform.layout import Layout
 from . import limits
-from .calibration import Calibration
 from .free_channel import FreeChannel
-from .state import ArrayState
 
 _ELEVATIONS = np.radians([3, 15, 23, 30, 37, 45, 55, 65])
 _STEPS = 16  # directions tried in a beamwidth
@@ -62,21 +60,3 @@ def with_bearings(layout: Layout, estimate: Estimate) -> tuple[Estimate, bool]:
     cosine = np.full(layout.users, np.nan)
     cosine[users], located = surveyed_directions(layout, channel.echoes.signature[order[first]])
     return replace(estimate, channel=replace(channel, bearing=cosine)), located
-
-
-def keeping_bearings(rough: Calibration, live: NDArray[np.bool_]) -> Calibration:
-    """If the phases were nearly right, so were the directions, and they are kept."""
-    size = 16 * len(live)
-    beams = np.abs(np.fft.fft(np.exp(1j * np.angle(rough.gain)) * live, size)) / live.sum()
-    if beams.max() < limits.coherent(len(live)):
-        return rough
-    turn = np.exp(-2j * np.pi * beams.argmax() / size * np.arange(len(live)))
-    return Calibration(rough.gain * turn, rough.delay).centred()
-
-
-def with_bearings_judged(state: ArrayState) -> ArrayState:
-    """Phases that have had to move far no longer tell where broadside is."""
-    found, live = state.found, ~state.holes
-    if found and abs(np.mean(np.exp(1j * np.angle(found.gain[live])))) < limits.coherent(len(live)):
-        return replace(state, found=replace(found, true_bearings=False))
-    return state

@@ -20,7 +20,8 @@ from ..numerics import phasor, power_of
 from ..profile import Profile
 from ..transforms.beams import BeamBasis
 from ..waveform.layout import Layout
-from .focus import carrier_weights, delay_profiles, peaks_of, pilots_of
+from ..waveform.sequences import pilots
+from .levels import carrier_weights
 
 _MOST_ROUNDS = 12
 _MOST_A_USER = 16
@@ -90,6 +91,32 @@ def _solve(gram: NDArray[np.complex64], right: NDArray[Any]) -> NDArray[np.compl
     return np.asarray(np.zeros_like(solution) if failed else solution)
 
 
+def _delay_profiles(
+    layout: Layout, heard: NDArray[Any], sent: NDArray[Any]
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Delays from -2 to 6 ms, and the power at each (delays, antennas) of one user's ``sent``
+    (symbols, subcarriers) in ``heard`` (symbols, subcarriers, antennas)."""
+    size = 1 << int(1.3 * heard.shape[1]).bit_length()
+    bins = np.arange(size // 2) - size // 8
+    # Delays are to subcarriers what beams are to antennas.
+    basis = BeamBasis(np.ones(heard.shape[1]), size, int(bins[0]), len(bins))
+    power = basis.power_of(heard.swapaxes(1, 2) * sent.conj()[:, None])
+    return bins / (size * layout.numerology.spacing_hz), power.astype(float)
+
+
+def _peaks_of(delays: NDArray[Any], power: NDArray[Any], most: int, least: float) -> list[float]:
+    """Delays of the highest peaks that are clear of the floor and over ``least`` of the top."""
+    floor = np.median(power)
+    clear = floor + 9 * 1.48 * np.median(np.abs(power - floor))
+    clear = max(clear, floor + least * (power.max() - floor))
+    middle = power[1:-1]
+    tops = 1 + np.flatnonzero((middle > clear) & (middle > power[:-2]) & (middle >= power[2:]))
+    tops = tops[np.argsort(-power[tops])][:most]
+    left, top, right = (np.sqrt(power[tops + side]) for side in (-1, 0, 1))
+    between = 0.5 * (right - left) / (2 * top - left - right + 1e-30)
+    return list(delays[tops] + between * (delays[1] - delays[0]))
+
+
 class _FreeFit:
     def __init__(self, layout: Layout, heard: Any, sent: Any, times: NDArray[Any]) -> None:
         self._heard, self._sent, self._times = heard, sent, times
@@ -126,8 +153,8 @@ class _FreeFit:
         room = _MOST_A_USER - np.bincount(self.user, minlength=len(self._sent))
         found = []
         for user in users:
-            delays, power = delay_profiles(self._layout, few, self._sent[user])
-            peaks = peaks_of(delays, power.sum(axis=1), min(4, room[user]), 0.08)
+            delays, power = _delay_profiles(self._layout, few, self._sent[user])
+            peaks = _peaks_of(delays, power.sum(axis=1), min(4, room[user]), 0.08)
             found += [(user, delay) for delay in peaks]
         user = np.array([who for who, _ in found], np.intp)
         delay = np.array([when for _, when in found])
@@ -197,7 +224,10 @@ class _FreeFit:
 def estimate_free_channel(received: Received, previous: Estimate | None, shift: float) -> Estimate:
     """The antennas' noise should be about equal. ``previous`` may give echoes to start from."""
     layout = received.layout
-    heard, sent = pilots_of(layout, received)
+    heard, sent = (
+        received.spectrum[received.pilot_symbols],
+        pilots(layout)[:, received.usable_pilots],
+    )
     weight = carrier_weights(heard)
     which = received.pilot_symbols
     total = power_of(heard).mean()

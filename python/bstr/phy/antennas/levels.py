@@ -20,6 +20,7 @@ class Levels:
 
     total: NDArray[np.float64]
     noise: NDArray[np.float64]
+    intermittent: NDArray[np.bool_]  # whose power comes and goes within the frame
 
     @classmethod
     def of(cls, received: Received) -> "Levels":
@@ -28,8 +29,8 @@ class Levels:
         noise = _typical_power(spectrum[0, 1 :: 2 * step])
         if received.lost[0] > 0.5:
             noise = np.zeros_like(noise)
-        some = spectrum[received.pilot_symbols, :: 8 * step]
-        return cls(_typical_power(some.reshape(-1, spectrum.shape[2])), noise)
+        some = spectrum[received.pilot_symbols, :: 4 * step]
+        return cls(_typical_power(some.reshape(-1, spectrum.shape[2])), noise, _intermittent(some))
 
     @property
     def silent(self) -> NDArray[np.bool_]:
@@ -58,7 +59,7 @@ class Levels:
         scale = np.abs(calibration.gain) ** 2 if calibration else 1
         return self.noise / scale, self.total / scale
 
-    def faults(self, received: Received, state: ArrayState) -> dict[str, NDArray[np.bool_]]:
+    def faults(self, state: ArrayState) -> dict[str, NDArray[np.bool_]]:
         """Why each hole is one."""
         holes, live = state.holes, ~state.holes
         noise, total = (
@@ -66,19 +67,29 @@ class Levels:
         )
         hears = self.snr > limits.HEARS * np.median(self.snr[live])
         loud = (noise > limits.STILL_NOISY) & (total > 1 - limits.HEARS)
-        dead = self.silent | ~hears & ~loud | (total < limits.FAINT)
-        if holes.any():
-            dead |= _intermittent(received, live)
+        dead = self.silent | self.intermittent | ~hears & ~loud | (total < limits.FAINT)
         noisy = ~dead & ~hears
         return {"dead": holes & dead, "noisy": holes & noisy, "mismatched": holes & ~dead & ~noisy}
 
 
-def _intermittent(received: Received, live: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The antennas whose power comes and goes within the frame, unlike that of the ``live``."""
-    which = received.pilot_symbols
-    power = power_of(received.spectrum[which, ::4]).mean(axis=1)
-    power /= np.median(power[:, live], axis=1, keepdims=True) + np.float32(1e-30)
-    return np.asarray(power.min(axis=0) < limits.INTERMITTENT * power.max(axis=0))
+def carrier_weights(heard: NDArray[np.complex64]) -> NDArray[np.float32]:
+    """For each row of (..., antennas): 1, or less where a carrier has to be held down."""
+    parts = heard.view(np.float32)
+    power = np.einsum("...m,...m->...", parts, parts)
+    usual = 5 * np.median(power) + np.float32(1e-30)
+    return np.asarray(usual / np.maximum(power, usual), np.float32)
+
+
+def _intermittent(pilots: NDArray[np.complex64]) -> NDArray[np.bool_]:
+    power = (power_of(pilots) * carrier_weights(pilots)[..., None] ** 2).mean(axis=1) + np.float32(
+        1e-30
+    )
+    power /= np.median(power, axis=1, keepdims=True)
+    power /= power.max(axis=0)
+    beside = np.pad(power, ((0, 0), (1, 1)))
+    return np.asarray(
+        np.any(power < limits.INTERMITTENT * np.maximum(beside[:, :-2], beside[:, 2:]), axis=0)
+    )
 
 
 def _upper(values: NDArray[Any]) -> float:

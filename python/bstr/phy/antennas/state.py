@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ... import kernels
 from .. import buffers
 from ..estimation.received import Received
+from . import limits
 from .calibration import Calibration
 
 
@@ -25,7 +26,7 @@ class Model(enum.Enum):
 class ArrayState:
     model: Model
     holes: NDArray[np.bool_]  # the antennas that are left out, or named as faulty
-    found: Calibration | None = None  # from the pilots, beyond what a file has corrected
+    found: Calibration | None = None  # from the signals, beyond what a file has corrected
     faults: dict[str, NDArray[np.bool_]] = field(default_factory=dict)  # why each hole is one
     located: bool = False  # whether free signatures fit the stated positions
 
@@ -37,7 +38,19 @@ class ArrayState:
     def true_bearings(self) -> bool:
         if not self.sparse:
             return self.located
-        return self.found is None or self.found.true_bearings
+        if self.found is None:
+            return True
+        # Phases that have had to move far, if only little by little, have lost broadside.
+        phasors = np.exp(1j * np.angle(self.found.gain[~self.holes]))
+        return self.found.true_bearings and abs(phasors.mean()) > limits.coherent(len(phasors))
+
+    def points_as(self, other: "ArrayState") -> bool:
+        """Whether the echoes that were fitted under the other are worth starting from."""
+        ours, theirs = (np.angle(s.found.gain) if s.found else 0.0 for s in (self, other))
+        moved = np.exp(1j * (ours - theirs)) * ~self.holes
+        return (
+            self.model is other.model and abs(moved.sum()) > limits.ONE_WAVE * np.abs(moved).sum()
+        )
 
     def corrected(self, raw: Received) -> Received:
         """Calibrated, with zeros in the holes: a new spectrum if there is anything to correct."""

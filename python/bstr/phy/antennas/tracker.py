@@ -1,4 +1,4 @@
-"""Looks after the array from frame to frame. A sound one costs one small reading a frame."""
+"""Looks after the array from frame to frame. A sound one costs one glance a frame."""
 
 from dataclasses import replace
 
@@ -9,21 +9,21 @@ from ..estimation.estimator import Estimate, estimate_channel
 from ..estimation.received import Received
 from ..profile import ReceiverSettings
 from . import limits
-from .bearings import is_even_line, with_bearings_judged
-from .examination import Examination, Fit
-from .health import Reading
-from .state import ArrayState, Model
-
-_THOROUGH_EVERY = 16  # frames
+from .bearings import is_even_line, with_bearings
+from .examination import Examination
+from .free_channel import estimate_free_channel
+from .holes import estimate_through_holes
+from .reading import GLANCE, THOROUGH, Reading
+from .state import ArrayState, Model, weighted
 
 
 class ArrayTracker:
     """Takes one stream's frames in order, and surveys the array when one contradicts its state."""
 
     def __init__(self) -> None:
-        self._state: ArrayState | None = None  # until a user has been heard
-        self._readings = 0  # behind the calibration
-        self._wait = self._patience = 0
+        self._state: ArrayState | None = None  # until something has been heard
+        self._age = 0  # frames since the last thorough reading
+        self._patience = 0  # frames for which a contradiction is ignored
 
     def estimate(
         self,
@@ -37,76 +37,49 @@ class ArrayTracker:
 
         The delays of ``previous`` have since grown by ``shift``.
         """
-        frame = Examination(settings, raw, known_dead)
+        frame, old = Examination(settings, raw, known_dead), self._state
         if np.count_nonzero(~frame.levels.silent) < 2:
             return estimate_channel(raw), raw, None
-        self._wait -= 1
-        fit = self._fit(frame, previous, shift)
-        state = replace(fit.state, faults=frame.levels.faults(raw, fit.state))
-        return fit.estimate, fit.corrected, with_bearings_judged(state)
+        even = is_even_line(raw.layout)
+        state = self._follow(frame, raw) if even else ArrayState(Model.SURVEYED, frame.suspects)
+        if previous and old and not state.points_as(old):
+            previous = None
+        if state.sparse:
+            corrected = state.corrected(raw)
+            estimate = estimate_through_holes(corrected, state.holes, previous, shift)
+        else:  # free signatures ask only that the antennas' noise be even
+            corrected = weighted(raw, frame.levels.even_noise)
+            estimate = estimate_free_channel(corrected, previous, shift)
+        if not even:
+            estimate, located = with_bearings(raw.layout, estimate)
+            state = replace(state, located=located)
+        return estimate, corrected, replace(state, faults=frame.levels.faults(state))
 
-    def _fit(self, frame: Examination, previous: Estimate | None, shift: float) -> Fit:
-        state = self._state
-        if not is_even_line(frame.raw.layout):
-            return frame.freely(ArrayState(Model.SURVEYED, frame.suspects), previous, shift)
-        if state is None:
-            state = ArrayState(Model.PATHS, frame.suspects)
-            survey = frame.survey(state)
-            if not survey.heard:
-                return Fit(state, frame.raw, estimate_channel(frame.raw))
-            if survey.sharpness < limits.SHARP:
-                return self._survey(frame, state, previous, shift)
-        if not state.sparse and self._wait >= 0:
-            return frame.freely(state, previous, shift)
-        if not state.sparse or (state.holes.any() and previous is None):
-            return self._survey(frame, state, previous, shift)
-        fit = frame.by_paths(state, previous, shift)
-        # An antenna that comes back at another delay shows only across the whole band, and so
-        # does a small error among rough wavefronts.
-        unclear = state.holes.any() or fit.estimate.reach > 0
-        reading = frame.check(fit, thorough=unclear and frame.raw.index % _THOROUGH_EVERY == 0)
-        if reading and (self._wait < 0 or frame.suspects[~state.holes].any()):
-            # Nothing is changed on the word of a few subcarriers.
-            other = frame.objection(fit, reading) and frame.objection(fit, frame.check(fit, True))
-            if frame.poor(fit) or (other and not frame.slight(other, state)):
-                return self._survey(frame, other or state, fit.estimate, 0.0)
-            self._patience = 0
-            if other:
-                fit, reading, self._readings = frame.by_paths(other, fit.estimate, 0.0), None, 3
-        self._keep(frame, fit.state, reading)
-        return fit
-
-    def _survey(
-        self, frame: Examination, old: ArrayState, previous: Estimate | None, shift: float
-    ) -> Fit:
-        state, paths = frame.measured(old, previous.drift if previous else 0.0)
-        self._readings, reading = 3, None
-        if paths is None:
-            fit = frame.freely(state, previous, shift)
-        else:
-            fit = frame.by_paths(state, Estimate.starting_from(paths, previous), 0.0)
-            reading = frame.check(fit, thorough=False)
-        if paths is not None and frame.poor(fit):
-            free = frame.freely(ArrayState(Model.FREE, frame.suspects), previous, shift)
-            left = (1 - fit.estimate.explained) / (1 - state.holes.mean()) ** 2
-            if 1 - free.estimate.explained < limits.FAR_BETTER * left:
-                fit, reading = free, None
-        # Until a frame agrees with the state, each survey waits twice as long for the next.
-        self._wait, self._patience = (
-            self._patience,
-            min(2 * self._patience + 1, limits.LONGEST_WAIT),
-        )
-        if not fit.state.sparse:  # that is seldom mended within seconds
-            self._wait = self._patience = max(self._patience, limits.LONGEST_WAIT // 4)
-        self._keep(frame, fit.state, reading)
-        return fit
-
-    def _keep(self, frame: Examination, state: ArrayState, reading: Reading | None) -> None:
-        """Each frame's reading refines a calibration, which lapses if nothing is left of it."""
+    def _follow(self, frame: Examination, raw: Received) -> ArrayState:
+        self._age += 1
+        state = self._state or ArrayState(Model.PATHS, frame.suspects)
         found, live = state.found, ~state.holes
-        if found and reading:
-            self._readings += 1
-            found = found.then(reading.correction(live, max(1 / self._readings, limits.LEAST_STEP)))
-        if found and found.error(frame.raw.layout, live) < limits.ERROR / 2:
-            found = None
-        self._state = replace(state, found=found)
+        if self._state and self._age <= limits.LONGEST_WAIT:
+            reading = (
+                Reading(raw, found, live, GLANCE * (2 if found else 1)) if state.sparse else None
+            )
+            if reading and not frame.contradicts(found, reading):
+                found = found and found.then(reading.correction(limits.STEP))
+                self._state, self._patience = replace(state, found=found), 0
+                return state
+            if self._age <= self._patience and not frame.suspects[live].any():
+                return state
+        self._age, reading = 0, Reading(raw, found, live, THOROUGH)
+        # An antenna that is left out and hears the users may only have come back at another delay.
+        doubtful = (state.holes & ~frame.suspects).any() or state.holes.mean() > limits.MOST_HOLES
+        if doubtful or reading.blur > limits.SHARP or frame.contradicts(found, reading):
+            new = frame.survey(found)
+        else:
+            new = replace(state, model=Model.PATHS) if reading.heard else None
+        # Each false alarm in a row doubles the wait. What spoils the beams is seldom soon mended.
+        same = self._state and (not new or new.points_as(state) and (new.holes != live).all())
+        self._patience = 2 * self._patience + 1 if same else 0
+        if new and not new.sparse:
+            self._patience = max(self._patience, limits.LONGEST_WAIT // 4)
+        self._state = new or self._state
+        return new or state

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..antennas.free_channel import FreeChannel, for_free_channel
-from ..antennas.holes import HoleFiller
+from ..antennas.holes import refilled
 from ..codes.code import quantise
 from ..detection import demapper
 from ..detection.cancelling import needs_exact, without_users
@@ -36,7 +36,6 @@ class JointPasses:
         self._loop, self._beams, self._channel = new_loop(), state.beams, state.channel
         self._retry: NDArray[np.bool_] | None = None  # the users left by the first pass
         self._exact: GroupDetector | None = None
-        self._filler: HoleFiller | None = None
         self.detector: GroupDetector | FunctionDetector | None = None
         self._extrinsic = demapper.new_moments(self._layout)
         self._detected = np.zeros(self._layout.users, bool)  # whose rows of it are filled
@@ -51,14 +50,13 @@ class JointPasses:
             iteration = prior.iteration + 1
             if self._kind.adaptive and not self._free and self._retry is None:
                 self.detector, self._retry = None, wanted.copy()
-        self._fill_holes(moments)
+        if moments is not None:
+            self._refill_holes(moments)
         if moments is not None and self._profile.receiver.reestimate:
             self._reestimate(moments)
-        if moments is not None and self._retry is not None and not self._filler:
+        if moments is not None and self._retry is not None:
             self._consider_exact(moments, wanted)
         extrinsic = self._detect(moments, wanted)
-        if self._filler:
-            self._filler.discount(extrinsic, wanted)
         self._detected |= wanted
         self._keep_constellation(wanted)
         values = demapper.soft_demap(layout, extrinsic, llrs, np.flatnonzero(wanted))
@@ -119,23 +117,12 @@ class JointPasses:
             if self._channel is not old:
                 self.detector = None
 
-    def _fill_holes(self, moments: Moments | None) -> None:
-        array = self._state.array
-        if not (array and array.sparse and array.holes.any() and len(self._channel.user)):
-            return
-
-        def detect(wanted: NDArray[np.bool_], rough: bool) -> Moments:
-            self.detector = self._prepare(rough)
-            return self._detect(None, wanted)
-
-        if self._filler is None:
-            spectrum, holes = self._beams.spectrum.unwindowed, np.flatnonzero(array.holes)
-            self._filler = HoleFiller(self._layout, spectrum, holes)
-            self._beams = self._beams.with_spectrum(self._filler.spectrum)
-            self._filler.start(self._channel, self._state.noise.variance, detect)
-        elif moments is not None:
-            self._filler.update(self._channel, moments)
-        self.detector = None
+    def _refill_holes(self, moments: Moments) -> None:
+        state, array = self._state, self._state.array
+        if array and array.sparse and array.holes.any():
+            given = state.beams.spectrum.received, array.holes, self._channel
+            spectrum = refilled(*given, state.noise.variance, moments)
+            self._beams, self.detector = state.beams.with_spectrum(spectrum), None
 
     def _keep_constellation(self, wanted: NDArray[np.bool_]) -> None:
         earlier = self._report.constellations
