@@ -140,6 +140,12 @@ private:
 struct Complexes {
     Floats re, im;
 
+    Complexes() = default;
+    Complexes(Floats real, Floats imaginary) : re(real), im(imaginary) {}
+    // Spelt out, since GCC takes a plain copy of the whole through the stack.
+    Complexes(const Complexes& other) : re(other.re), im(other.im) {}
+    Complexes& operator=(const Complexes& other) { return re = other.re, im = other.im, *this; }
+
     void add_product(const Complexes& a, const Complexes& b)
     {
         re = re + a.re * b.re - a.im * b.im;

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.bstr import InputError
+from gnuradio.bstr import InputError, kernels
 from gnuradio.bstr.phy import PathChannel, detect, load_profile
 from gnuradio.bstr.phy.detection.group_detector import GroupDetector, detect_in_numpy
 from gnuradio.bstr.phy.detection.plans import basis_for
@@ -175,3 +175,25 @@ def test_neighbours_in_direction_share_a_group():
     beams = basis.transform(np.zeros((1, layout_of(profile).subcarriers, 64), np.complex64), [0])
     plan = GroupDetector(profile, basis, beams, channel, Noise(0.01)).plan
     assert [sorted(group.own) for group in plan.groups] == [[1, 3, 5], [0, 2, 4]]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_paths_left_out_are_the_least_harmful(seed, every_instruction_set):
+    rng, paths, members, stray = np.random.default_rng(seed), 60, np.array([2, 5], np.int32), 0.3
+    signatures = (rng.normal(size=(30, paths)) * (rng.random(paths) < 0.7)).astype(np.float32)
+    rows, whitening = np.arange(4, 20, 2, dtype=np.int32), rng.normal(size=(8, 6))
+    power, user = 10 ** rng.uniform(-4, 0, paths), rng.permutation(paths).astype(np.int32) % 8
+    whitened = signatures[rows].T @ whitening
+    energy, mine = np.sum(whitened**2, axis=1), user == members[:, None]
+    share = mine * power / (mine @ (power * energy))[:, None]
+    harm = power[:, None] * ((whitened @ whitened.T) ** 2 @ share.T + stray * energy[:, None] / 8)
+    tolerated = harm.sum(axis=0) * [0.02, 0.1]
+    order = np.argsort((harm / tolerated).max(axis=1))
+    wanted = np.zeros(paths, bool)
+    wanted[order] = np.any(np.cumsum(harm[order], axis=0) > tolerated, axis=1)
+    wanted[np.argmax(mine * power * energy, axis=1)] = True
+    kept, ignored = np.empty(paths, bool), np.empty(2)
+    given = signatures, rows, whitening, power, user, members, tolerated, stray
+    kernels.load("signal").choose_paths(*given, kept, ignored)
+    assert np.array_equal(kept, wanted) and 2 < kept.sum() < 40
+    assert np.allclose(ignored, harm[~wanted].sum(axis=0), rtol=1e-4)

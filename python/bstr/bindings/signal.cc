@@ -200,6 +200,7 @@ void detect(const py::list& groups,
 void bind_paths(py::module_& module);
 void bind_band(py::module_& module);
 void bind_cohorts(py::module_& module);
+void bind_leakage(py::module_& module);
 void bind_pages(py::module_& module);
 
 void bind_kernels(py::module_& module)
@@ -207,6 +208,7 @@ void bind_kernels(py::module_& module)
     bind_paths(module);
     bind_band(module);
     bind_cohorts(module);
+    bind_leakage(module);
     bind_pages(module);
     module.def("copy_samples", &copy);
     module.def("demodulate", &demodulate);

@@ -63,8 +63,11 @@ def group_by_direction(
     beam_sets: dict[int, Indices], direction: Any, most: int, group_cost: int
 ) -> list[list[int]]:
     """Cuts the users, in order of direction, where that leaves the fewest beams to process."""
-    order = sorted(beam_sets, key=lambda user: direction[user])
-    masks = [sum(1 << row for row in beam_sets[user].tolist()) for user in order]
+    order = sorted(beam_sets, key=np.asarray(direction).tolist().__getitem__)
+    member = np.zeros((len(order), max(rows.max() for rows in beam_sets.values()) + 1), bool)
+    for heard, user in zip(member, order):
+        heard[beam_sets[user]] = True
+    masks = [int.from_bytes(bits) for bits in np.packbits(member, axis=1)]
     best: list[tuple[int, int]] = [(0, 0)]
     for end in range(1, len(order) + 1):
         union, options = 0, []

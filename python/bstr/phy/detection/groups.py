@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import kernels
 from ..estimation.channel import PathChannel
 from ..estimation.noise import Noise
 from ..transforms.beams import TILE, BeamBasis
@@ -18,6 +19,7 @@ from .holding import RUNS, HeldGains
 Signatures = Callable[[Any, Any, Any], NDArray[Any]]  # of frequencies, paths and rows
 
 _ENOUGH_SINR = 4.0  # for each point of the constellation; no lower noise is worth working for
+# Nulling its neighbours turns a filter some way towards every other dimension.
 _STRAY = 0.3  # of a path's power in a group's beams, as if it were white noise there
 _HELD_HARM = 0.15  # of the error of held gains, as if it were white noise
 _ALIKE = 10.0  # in power; a stronger user's squint would drown its neighbours
@@ -85,10 +87,13 @@ class GroupBuilder:
         )
         self.band_tiles = int(np.clip(2 * _SQUINT_ERROR / tile_squint, 1, subcarriers // TILE))
         self._user_power = channel.user_power(layout.users)
-        self._gain = channel.gain.T.astype(np.complex64)
+        self._gain = np.ascontiguousarray(channel.gain.T, np.complex64)
+        self._user = channel.user.astype(np.int32)
+        self._slope = 2 * np.pi * layout.numerology.spacing_hz * channel.delay.astype(float)
+        self.band_frequencies = functools.cache(self._band_frequencies)
         self._held = functools.cache(functools.partial(HeldGains.of, channel, layout.users))
 
-    def band_frequencies(self, band_tiles: int) -> NDArray[np.float64]:
+    def _band_frequencies(self, band_tiles: int) -> NDArray[np.float64]:
         """The middle of each band of so many tiles."""
         starts = np.arange(0, self._subcarriers, band_tiles * TILE)
         ends = np.minimum(starts + band_tiles * TILE, self._subcarriers)
@@ -108,10 +113,12 @@ class GroupBuilder:
         allowed = tolerance * self._user_power[group.own].min()
         for held in map(self._held, RUNS if tolerance else ()):
             if held.mean_error[group.users].max() <= allowed:
-                error = held.error[:, group.users]
+                error = held.error[group.users]
                 group.gain = held.gain.take(group.paths, axis=1)
                 group.factor = held.factor.take(group.users, axis=1)
-                group.own_noise += _HELD_HARM * (held.error[:, group.own].T + error.mean(axis=1))
+                group.own_noise += _HELD_HARM * (
+                    error[-len(group.own) :] + error.sum(0) / len(error)
+                )
                 return
 
     def noise_levels(self, noise: Noise, row_sets: Sequence[Indices]) -> NDArray[np.float32]:
@@ -133,26 +140,29 @@ class GroupBuilder:
         noise: float,
         effort: Effort,
     ) -> tuple[Indices, NDArray[Any]]:
-        """The paths that matter on these rows, and the noise that the others add to each user."""
-        channel = self._channel
-        whitened = self._centre_signatures[rows].T @ whitening.astype(np.float32)
-        energy = np.einsum("pb,pb->p", whitened, whitened)
-        mine = channel.user == np.array(own)[:, None]
-        # A user's matched filter, on average over the fading, gives each dimension this weight.
-        share = mine * channel.power / (mine @ (channel.power * energy) + 1e-30)[:, None]
-        ours, near = np.flatnonzero(mine.any(axis=0)), np.flatnonzero(energy)
-        overlap = (whitened[near] @ whitened[ours].T) ** 2 @ share[:, ours].T.astype(np.float32)
-        # Nulling its neighbours turns the filter some way towards every other dimension.
-        harm = channel.power[near, None] * (overlap + _STRAY * energy[near, None] / len(rows))
+        """The paths that matter on these rows, and the noise that the others add to each user.
+
+        include/gnuradio/bstr/leakage.h has the rule.
+        """
         enough = _ENOUGH_SINR * 2**self._layout.bits_per_symbol
-        floor = np.maximum(noise, self._user_power[own] / enough)
-        order = np.argsort((harm / floor).max(axis=1))
-        kept = np.zeros(len(energy), bool)
-        kept[near[order]] = (np.cumsum(harm[order], axis=0) > effort.ignored_leakage * floor).any(
-            axis=1
-        )
-        kept[np.where(mine, channel.power * energy, -1).argmax(axis=1)] = True
-        return np.flatnonzero(kept), harm[~kept[near]].sum(axis=0)
+        tolerated = effort.ignored_leakage * np.maximum(noise, self._user_power[own] / enough)
+        kept, ignored = np.empty(len(self._user), bool), np.empty(len(own))
+        beams = self._centre_signatures, rows.astype(np.int32), whitening
+        users = self._channel.power, self._user, np.array(own, np.int32), tolerated
+        kernels.load("signal").choose_paths(*beams, *users, _STRAY, kept, ignored)
+        return kept.nonzero()[0], ignored
+
+    def _by_user(self, paths: Indices, own: Sequence[int]) -> tuple[Indices, Any, Any]:
+        """The paths in order, the own users' last; those users; and where each one's begin."""
+        count = self._layout.users
+        key = np.arange(count)
+        key[own] += count
+        key = key[self._user[paths]]
+        sizes = np.bincount(key)
+        present = sizes.nonzero()[0]
+        first_path = np.zeros(len(present) + 1, np.int32)
+        first_path[1:] = sizes[present].cumsum()
+        return paths[key.argsort(kind="stable")], (present % count).astype(np.int32), first_path
 
     def build(
         self,
@@ -161,53 +171,48 @@ class GroupBuilder:
         paths: Indices,
         whitening: NDArray[Any] | None,
         noise: NDArray[np.float32],
-        ignored: NDArray[Any] | float = 0.0,
+        ignored: NDArray[Any] | None = None,
         among_beams: bool = False,
         precision: type = np.float32,
         bands: int = 1,
     ) -> Group:
-        """``whitening`` is (rows, rank) with whitening whitening' = U^-1; None if U = I."""
-        channel = self._channel
-        key = np.arange(self._layout.users)
-        key[own] += self._layout.users
-        paths = paths[np.argsort(key[channel.user[paths]], kind="stable")]
-        owner = channel.user[paths]
-        first_path = np.flatnonzero(np.concatenate([[True], owner[1:] != owner[:-1], [True]]))
-        users = owner[first_path[:-1]]
+        """``own`` ascends. ``whitening`` (rows, rank) times its transpose is U^-1; None if U = I."""
+        paths, users, first_path = self._by_user(paths, own)
+        slope = self._slope[paths]
         alike = self._user_power[users].max() <= _ALIKE * self._user_power[own].min()
         band_tiles = self.band_tiles * (bands if alike else 1)
         whitened = self.signatures(self.band_frequencies(band_tiles), paths, rows)
         whitened = whitened.astype(precision, copy=False)
         rank = len(rows) if whitening is None else whitening.shape[-1]
-        echoes = 1 + np.count_nonzero(np.diff(channel.delay[paths]))
+        echoes = 1 + np.count_nonzero(slope[1:] != slope[:-1])
         # Multiplications for an element's Gram matrix, by way of columns and by way of paths.
         by_columns = rank * (4 * echoes + 2 * len(users) ** 2 + 2 * len(rows))
         by_paths = len(paths) * (len(paths) + 2 * len(users) + 2 * len(rows))
         columns = among_beams or (echoes < len(paths) and by_columns < by_paths)
-        matched = np.eye(rank, dtype=precision) if columns else whitened.swapaxes(1, 2)
         if whitening is not None:
             whitening = whitening.astype(precision)
             whitened = whitened @ whitening
-            matched = whitening if columns else whitening @ whitened.swapaxes(1, 2)
+        if columns:
+            matched = np.eye(rank, dtype=precision) if whitening is None else whitening
+            matched, coupling = np.repeat(matched[None], len(whitened), axis=0), whitened
+        else:
+            matched = np.ascontiguousarray(whitened.swapaxes(1, 2))
+            coupling = whitened @ matched
+            matched = matched if whitening is None else whitening @ matched
         own_noise = np.zeros((len(own), len(self._gain)), np.float32)
-        own_noise += np.broadcast_to(ignored, len(own))[np.argsort(own), None]
-        if channel.error is not None:
-            own_noise += channel.error[users[-len(own) :]]
+        if ignored is not None:
+            own_noise += ignored[:, None]
+        if self._channel.error is not None:
+            own_noise += self._channel.error[own]
         return Group(
             rows=rows.astype(np.int32),
-            users=users.astype(np.int32),
-            first_path=first_path.astype(np.int32),
+            users=users,
+            first_path=first_path,
             paths=paths,
             gain=self._gain.take(paths, axis=1),
-            slope=2
-            * np.pi
-            * self._layout.numerology.spacing_hz
-            * channel.delay[paths].astype(float),
-            filter=np.ascontiguousarray(
-                np.broadcast_to(matched, (len(whitened), *matched.shape[-2:]))
-            ),
-            # Given one array twice, NumPy computes half the product and mirrors it slowly.
-            coupling=whitened if columns else whitened @ whitened.copy().swapaxes(1, 2),
+            slope=slope,
+            filter=matched,
+            coupling=coupling,
             noise=noise,
             own_noise=own_noise,
             rank=rank if columns else 0,
@@ -228,4 +233,4 @@ def _whitening(basis: BeamBasis, pattern: bytes, loading: float) -> NDArray[np.f
     # all are kept, down to what float64 resolves.
     kept = values > 1e-5 * loading if loading else np.ones(len(values), bool)
     scale = np.maximum(values[kept], 1e-15 * values[-1]) + loading
-    return np.asarray(vectors[:, kept] / np.sqrt(scale))
+    return np.ascontiguousarray(vectors[:, kept] / np.sqrt(scale))

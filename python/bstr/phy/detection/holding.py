@@ -19,7 +19,7 @@ RUNS = 11, 5, 3  # symbols; the lengths that are tried
 class HeldGains:
     gain: NDArray[np.complex64]  # (symbols, paths): g_p
     factor: NDArray[np.complex64]  # (symbols, users): c
-    error: NDArray[np.float32]  # (symbols, users): the power of what that leaves out
+    error: NDArray[np.float32]  # (users, symbols): the power of what that leaves out
     mean_error: NDArray[np.float32]  # (users,)
 
     @classmethod
@@ -34,4 +34,4 @@ class HeldGains:
         factor /= power_of(gain) @ member + np.float32(1e-30)
         factor[power_of(factor) < 0.01] = 1  # a user who comes or goes; its error tells so
         error = power_of(true - factor[:, channel.user] * gain) @ member
-        return cls(gain, factor, error, error.mean(axis=0))
+        return cls(gain, factor, error.T.copy(), error.mean(axis=0))

@@ -115,7 +115,7 @@ def make_plan(
         everyone = np.unique(channel.user).tolist()
         return Plan([builder.build(everyone, rows, every_path, subspace, level)], beam_sets)
 
-    members = _members(profile, beam_sets, channel, effort)
+    members = [sorted(own) for own in _members(profile, beam_sets, channel, effort)]
     row_sets = [np.unique(np.concatenate([beam_sets[user] for user in own])) for own in members]
     loading = 0.0 if kind.as_printed else receiver.loading
     groups = []
@@ -126,8 +126,7 @@ def make_plan(
             own_effort, step = GUESS if guess else HASTY, receiver.fine_factor
             level = np.maximum(level, builder.floor(own, own_effort))
         rows = rows[(rows + basis.first) % step == 0]
-        whitening, paths = whitening_of(basis, rows, loading / step), every_path
-        ignored = np.zeros(len(own))
+        whitening, paths, ignored = whitening_of(basis, rows, loading / step), every_path, None
         if kind.adaptive:
             paths, ignored = builder.significant_paths(
                 own, rows, whitening, float(level.min()), own_effort

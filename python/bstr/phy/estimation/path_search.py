@@ -42,10 +42,19 @@ def unexplained_rows(fit: PathFit, level: NDArray[Any], least_power: Any) -> NDA
     return np.asarray(rows[(excess[rows] > 0) & ~trough[rows]])
 
 
-def sweep_rows(fit: PathFit, frame_index: int) -> NDArray[np.intp]:
+def sweep_rows(fit: PathFit, frame_index: int, hurry: bool) -> NDArray[np.intp]:
     """This frame's share of a slow sweep, for paths too faint to raise the residual."""
-    frames = _SWEEP_FRAMES if fit.basis.antennas > 16 else 2
+    frames = _SWEEP_FRAMES * (4 if hurry else 1) if fit.basis.antennas > 16 else 2
     return np.arange(frame_index % frames, fit.basis.count, frames)
+
+
+def _affordable_symbols(count: int, values_a_symbol: int, hurry: bool) -> NDArray[np.intp]:
+    """Fewer for a large search. One shows the strong paths, and a later round finds the rest."""
+    if hurry and values_a_symbol >= 2_000_000:
+        return np.array([count // 2])
+    if values_a_symbol >= (50_000 if hurry else 200_000):
+        return np.arange(count > 2, count, 3)
+    return np.arange(count)
 
 
 def find_paths(
@@ -54,6 +63,7 @@ def find_paths(
     least_power: NDArray[Any],
     rows: NDArray[Any],
     near_users: NDArray[Any],
+    hurry: bool,
 ) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     """New paths' users, cosines and delays: anyone's on ``rows``, ``near_users``' by their own."""
     users, symbol_count, subcarriers = fit.symbols.shape
@@ -64,12 +74,11 @@ def find_paths(
         tried[(fit.row[known] // fine + shift) * fine % len(tried), fit.user[known]] = True
     tried[np.abs(fit.row_positions) > fit.reach] = False
     pairs = np.argwhere(tried)
-    symbols = np.arange(symbol_count)
-    if len(pairs) * subcarriers >= 200_000:
-        symbols = symbols[symbol_count > 2 :: 3]
     if subcarriers >= 2 * _SCREENED and len(pairs) > users:
+        symbols = _affordable_symbols(symbol_count, len(pairs) * _SCREENED, hurry)
         score = fit.middle_of_the_band(_SCREENED, symbols).search(pairs, range(len(symbols)))[1]
         pairs = pairs[score * len(symbols) > _threshold(len(symbols), _SCREENING_ALARM)]
+    symbols = _affordable_symbols(symbol_count, len(pairs) * subcarriers, hurry)
     delay, score = fit.search(pairs, symbols)
     row, user = pairs.T
     power = (score - 1) * level[row] * np.mean(fit.basis.taps**2) / subcarriers

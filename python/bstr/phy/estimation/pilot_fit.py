@@ -131,8 +131,11 @@ class PilotFit:
         """One search and fit. Returns whose paths are new, and the most that a beam gained."""
         fit, least, before = self.fit, self._least_power(), self.level
         rows = unexplained_rows(fit, before, least) if searching else np.zeros(0, int)
-        rows = rows if sweep is None else np.union1d(rows, sweep_rows(fit, sweep))
-        found = find_paths(fit, before, least, rows, near)
+        # A path below the noise can wait if nobody would suffer by it, or if none is known yet.
+        hurry = self._harmless() > before.min() or not len(fit.user)
+        if sweep is not None:
+            rows = np.union1d(rows, sweep_rows(fit, sweep, hurry and len(fit.user) > 0))
+        found = find_paths(fit, before, least, rows, near, hurry)
         new = ~scatter.in_a_fan(fit, *found, self.reach) if self.fans else slice(None)
         user, cosine, delay = (part[new] for part in found)
         if self.fans and not len(user):
