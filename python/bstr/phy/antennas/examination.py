@@ -13,7 +13,7 @@ from .focus import NARROW, coarse_delays, pointing, slope_of
 from .levels import Levels
 from .reading import THOROUGH, Reading
 from .state import ArrayState, Model
-from .toeplitz import first_phases
+from .toeplitz import blur, first_phases
 
 _MOST_ROUNDS = 5
 
@@ -50,7 +50,7 @@ class Examination:
         holes |= self.levels.silent | self.levels.intermittent
         return np.asarray(holes if np.count_nonzero(~holes) >= 2 else ~live)
 
-    def _matters(self, errors: Calibration, reading: Reading, blur: float = 0.0) -> bool:
+    def _matters(self, errors: Calibration, reading: Reading, blurred: float = 0.0) -> bool:
         """They are taken between neighbours: a smooth error may as well be the wavefronts'."""
         live = reading.live
         gain = errors.gain[live] / np.mean(np.abs(errors.gain[live]))
@@ -59,7 +59,7 @@ class Examination:
         chance = 1.5 * reading.typical_variance * (1 + 6 / np.sqrt(live.sum()))
         noise = np.median(self.levels.noise[live] / self.levels.total[live])
         least = max(
-            limits.ERROR, limits.ERROR_OVER_NOISE * noise, limits.IMITATED * blur / live.sum()
+            limits.ERROR, limits.ERROR_OVER_NOISE * noise, limits.IMITATED * blurred / live.sum()
         )
         return bool(error > chance + least)
 
@@ -102,7 +102,10 @@ class Examination:
         live, total = ~self.suspects, self.levels.total
         size = np.sqrt(np.where(live, total / np.median(total[live]), 1)).astype(complex)
         start = Calibration(size, coarse_delays(self._raw, live))
-        reading = Reading(self._raw, start, live, THOROUGH, NARROW)
-        if reading.blur < limits.SHARP:
-            return start
-        return Calibration(size * first_phases(reading.matrix.sum(axis=0), live), start.delay)
+        matrix = Reading(self._raw, start, live, THOROUGH // 2, NARROW).matrix.sum(axis=0)
+        phases = first_phases(matrix, live)
+        # On a short array, rough wavefronts can lead those astray.
+        turned, plain = (
+            blur(m, live, np.inf) for m in (matrix * np.outer(phases.conj(), phases), matrix)
+        )
+        return start if plain < turned / 2 else Calibration(size * phases, start.delay)
