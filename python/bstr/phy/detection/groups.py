@@ -176,7 +176,7 @@ class GroupBuilder:
         precision: type = np.float32,
         bands: int = 1,
     ) -> Group:
-        """``own`` ascends. ``whitening`` (rows, rank) times its transpose is U^-1; None if U = I."""
+        """``own`` ascends. ``whitening`` (rows, rank) is a square root of U^-1; None if U = I."""
         paths, users, first_path = self._by_user(paths, own)
         slope = self._slope[paths]
         alike = self._user_power[users].max() <= _ALIKE * self._user_power[own].min()
