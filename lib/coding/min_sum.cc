@@ -16,23 +16,20 @@ constexpr int trend_iterations = 3;
 
 // The place in an iteration.
 struct sweep {
-    bytes* posterior;
-    const int32_t* variable;
+    bytes* const* variable;
     bytes* message;
     lane_filter live;
-    lane_filter continuing; // hides the messages that a lane's previous word left
     byte_pairs strength_pairs{}, strength_odd{};
 
     // What a variable says to a check: its posterior less that check's last message.
     bytes input(int edge) const
     {
-        return subtract_saturated(posterior[variable[edge]], continuing.pass(message[edge]));
+        return subtract_saturated(*variable[edge], message[edge]);
     }
 
     void send(const reply& answer, int edge, magnitudes size) const
     {
-        const bytes old = continuing.pass(message[edge]);
-        answer.send(size, old, live, posterior[variable[edge]], message[edge]);
+        answer.send(size, message[edge], live, *variable[edge], message[edge]);
     }
 
     void advance(int degree, magnitudes strength)
@@ -152,6 +149,8 @@ public:
           d_code(code),
           d_work(work)
     {
+        for (int edge = 0; edge < code.check_start[code.checks]; edge++)
+            d_variable.push_back(posterior + code.edge_variable[edge]);
     }
 
     void load(lane_set lanes, const int32_t* word)
@@ -173,6 +172,8 @@ public:
         }
         for (int variable = sent; variable < d_code.variables; variable++)
             posterior[variable] &= keep;
+        for (int edge = 0; edge < d_code.check_start[d_code.checks]; edge++)
+            d_message[edge] &= keep;
     }
 
     void store(lane_set lanes, const int32_t* word, lane_set saturated) const
@@ -193,12 +194,12 @@ public:
         }
     }
 
-    void iterate(lane_set active, lane_set fresh)
+    void iterate(lane_set active, lane_set)
     {
         std::rotate(d_strength.begin(), d_strength.end() - 1, d_strength.end());
         d_strength[0].fill(0);
-        const lane_filter live(active), continuing(~fresh);
-        sweep at{ posterior, d_code.edge_variable, d_message, live, continuing };
+        const lane_filter live(active);
+        sweep at{ d_variable.data(), d_message, live };
         int done = 0;
         for (const auto [degree, count] : d_runs) {
             updaters[degree <= most_unrolled_degree ? degree : 0](at, degree, count);
@@ -238,6 +239,7 @@ private:
     std::array<std::array<int32_t, width>, trend_iterations + 1> d_strength{};
     bytes* const d_channel;
     bytes* const d_message;
+    std::vector<bytes*> d_variable; // the posterior of each edge
     const std::vector<check_run> d_runs;
     const graph& d_code;
     const job<int8_t>& d_work;

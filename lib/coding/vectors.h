@@ -164,7 +164,6 @@ class lane_filter
 public:
 #if defined(__AVX512BW__)
     explicit lane_filter(lane_set lanes) : d_mask(lanes) {}
-    bytes pass(bytes a) const { return bytes(_mm512_maskz_mov_epi8(d_mask, __m512i(a))); }
     bytes add_saturated(bytes a, bytes b) const
     {
         return bytes(_mm512_mask_adds_epi8(__m512i(a), d_mask, __m512i(a), __m512i(b)));
@@ -174,7 +173,6 @@ private:
     __mmask64 d_mask;
 #else
     explicit lane_filter(lane_set lanes) : d_mask(lane_mask<bytes>(lanes)) {}
-    bytes pass(bytes a) const { return a & d_mask; }
     bytes add_saturated(bytes a, bytes b) const { return ldpc::add_saturated(a, b & d_mask); }
 
 private:
