@@ -55,20 +55,9 @@ void project_samples(const Sample* samples,
         if (some < lane_count)
             std::copy_n(from, some * antennas, last.data());
         to_lanes(some < lane_count ? last.data() : from, antennas, heard.data());
-        const Sample* next = from + lane_count * antennas;
-        in_blocks<widest_block>(0, beams, [&]<int height>(Size<height>, Index first) {
-            Complexes sums[height] = {};
-            for (Index m = 0; m < antennas; ++m) {
-                for (int line = 0; line < lane_count && first == 0; line += 8)
-                    prefetch(next + m * lane_count + line);
-#pragma GCC unroll 8
-                for (int i = 0; i < height; ++i)
-                    sums[i].add_product(splat(weights[(first + i) * antennas + m]), heard[m]);
-            }
-#pragma GCC unroll 8
-            for (int i = 0; i < height; ++i)
-                formed[first + i] = sums[i];
-        });
+        for (Index at = 0; at < lane_count * antennas; at += 8)
+            prefetch(from + lane_count * antennas + at);
+        mix(weights, beams, antennas, heard.data(), formed.data());
         for (Index beam = 0; beam < beams; ++beam)
             store_some(out + beam * out_stride + n, formed[beam], some);
     }

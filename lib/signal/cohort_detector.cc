@@ -1,5 +1,6 @@
 #include <gnuradio/bstr/cohorts.h>
 
+#include "cohort_matrix.h"
 #include "hermitian.h"
 #include "split_rows.h"
 
@@ -28,6 +29,14 @@ public:
           d_column(cohort.users),
           d_load(cohort.users)
     {
+        const Index beams = values.beams;
+        const Matrix signatures = transposed({ cohort.components, beams, cohort.signature });
+        for (Index block = 0; block < cohort.periods * cohort.bands; ++block) {
+            const Matrix whitening(beams, beams, cohort.whitening + block * beams * beams);
+            const Matrix whitened = whitening * signatures, matched = adjoint(whitened);
+            d_filters.push_back((matched * whitening).samples());
+            d_couplings.push_back((matched * whitened).samples());
+        }
     }
 
     void run(Index symbol, const float* prior, float* extrinsic)
@@ -56,9 +65,9 @@ private:
             prefetch(d_values.at(beam, symbol) + k + 4 * lane_count + 8);
             d_heard[beam] = load_interleaved(d_values.at(beam, symbol) + k);
         }
-        mix(d_cohort.filter + block * count * beams, count, beams, d_heard.data(), d_filtered.data());
+        mix(d_filters[block].data(), count, beams, d_heard.data(), d_filtered.data());
         const Complexes* response = &d_responses[k / lane_count * count];
-        const Sample* coupling = d_cohort.coupling + block * count * count;
+        const Sample* coupling = d_couplings[block].data();
         for (Index u = 0; u < d_cohort.users; ++u) {
             Complexes matched{};
             for (Index j = first[u]; j < first[u + 1]; ++j) {
@@ -113,8 +122,8 @@ private:
             std::fill(d_column.begin(), d_column.end(), Complexes{});
             d_column[u].re = splat(1.0f);
             substitute<1>(d_lower.data(), u, u + 1, users, d_column.data());
-            const Extrinsic own =
-                extrinsic_of(d_lower.data(), d_load[u], u, users, d_column.data(), 1, d_residual.data());
+            const Extrinsic own = extrinsic_of(
+                d_lower.data(), d_load[u], u, users, d_column.data(), 1, d_residual.data());
             const Floats inverse = reciprocal(larger(own.strength, 1e-9f * noise));
             float* out = extrinsic + 3 * u * d_elements;
             store(out, d_mean[u].re + inverse * own.step.re);
@@ -130,6 +139,8 @@ private:
     std::vector<Sample> d_step;
     std::vector<Complexes> d_gram, d_lower, d_residual, d_mean, d_column;
     std::vector<Floats> d_load;
+    // For each period and band, with S the signatures and R the noise's covariance:
+    std::vector<std::vector<Sample>> d_filters, d_couplings; // S^H R^-1 and S^H R^-1 S
 };
 
 } // namespace

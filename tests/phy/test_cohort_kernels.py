@@ -1,15 +1,20 @@
 """The kernels for stations that share no clock, against dense float64 formulas."""
 
+import functools
+
+import cohort_reference
 import numpy as np
 import pytest
-from gnuradio.bstr import kernels
 from gnuradio.bstr.phy import load_profile
 from gnuradio.bstr.phy.stations import tiles
+from gnuradio.bstr.phy.stations.cancellation import Neighbour
 from gnuradio.bstr.phy.stations.channel import CohortEstimate, CohortNoise, StationChannel
 from gnuradio.bstr.phy.stations.demodulation import beam_streams, demodulate_rows
 from gnuradio.bstr.phy.stations.detection import detect_cohort
+from gnuradio.bstr.phy.stations.estimation import estimate_cohort
 from gnuradio.bstr.phy.sync.screening import Templates
 from gnuradio.bstr.phy.waveform.layout import layout_of
+from gnuradio.bstr.phy.waveform.sequences import pilots
 
 pytestmark = pytest.mark.usefixtures("every_instruction_set")
 SMALL = layout_of(load_profile("small"))
@@ -38,38 +43,79 @@ def test_demodulation_of_the_symbols_that_a_piece_holds(layout):
     streams, gains = normal(rng, 5, layout.frame_length + 7), rng.random(count)
     out = np.zeros((2, count, tiles.width(layout)), np.complex64)
     piece = streams, 1000, 1000 + layout.frame_length
-    written = demodulate_rows(layout, piece, [4, 1], 1007, -31.0, gains, out)
+    power = np.zeros(out.shape[1:], np.float32)
+    written = demodulate_rows(layout, piece, [4, 1], 1007, -31.0, gains, out, power)
     turn = np.exp(2j * np.pi * 31 * np.arange(layout.frame_length) / layout.sample_rate)
     bodies = (streams[[4, 1], 7:] * turn).reshape(2, count, -1)[..., layout.prefix :]
     bins = np.arange(layout.subcarriers) - layout.subcarriers // 2
     expected = np.fft.fft(bodies, norm="ortho")[..., bins] * (gains * written)[:, None]
     assert written[:-1].all() and not written[-1]
     assert close(out[..., tiles.occupied(layout)], expected)
+    assert close(power, np.sum(np.abs(out) ** 2, axis=0))
 
 
-@pytest.mark.parametrize(("beams", "count"), [(1, 1), (7, 9), (13, 20)])
-def test_the_passes_of_the_fit(beams, count):
-    rng, run = np.random.default_rng(beams), kernels.load("signal")
-    values, factors = normal(rng, beams, 3, 96), normal(rng, 3, 96)
-    responses, whitening = normal(rng, count, 96), normal(rng, beams, beams)
+@functools.cache
+def cohort_case(layout, beams, users, soft):
+    """Two fading echoes of each user, noise, a carrier, and a neighbour for half of the frame."""
+    rng, numerology, hertz = np.random.default_rng(beams), layout.numerology, layout.frequencies
+    times, shape = numerology.symbol_times, (numerology.symbols, layout.subcarriers)
+    spectrum, means, channels = normal(rng, beams, *shape), {}, []
+    spectrum[..., 9] += 9 * normal(rng, beams, 1)
+    spectrum += 4 * normal(rng, beams, 1, 1) * normal(rng, *shape) * (times > 0)[:, None]
+    for user in range(users):
+        sent = np.exp(0.5j * np.pi * rng.integers(4, size=shape)).astype(np.complex64)
+        sent[numerology.pilot_symbols] = pilots(layout)[user]
+        fading = normal(rng, 2, 3) @ np.exp(2j * np.pi * np.outer([0.3, 0.7, 1.1], times))
+        late = np.add.outer([0.7e-3, 2.6e-3 - 4e-4 * user], 8e-5 * times)[..., None]
+        echoes = fading[..., None] * np.exp(-2j * np.pi * late * hertz)
+        channels.append(np.tensordot(normal(rng, beams, 2) * [3, 1], echoes, 1))
+        spectrum += channels[-1] * sent
+        means[user] = sent * (rng.random(shape) < 0.95)
+    given = dict.fromkeys(means, 5e-5), means if soft else None
+    return spectrum, given, channels, cohort_reference.estimate(layout, spectrum, *given, (5, 1))
 
-    profiles, power = np.empty((3, 192), np.float32), np.zeros(96, np.float32)
-    run.delay_profiles(values, whitening, factors, profiles, power)
-    whitened = np.tensordot(whitening, values, 1)
-    assert close(profiles, np.sum(np.abs(192 * np.fft.ifft(whitened * factors, 192)) ** 2, axis=0))
-    assert close(power, np.sum(np.abs(whitened) ** 2, axis=(0, 1)))
 
-    sums, weights = np.empty((3, 2, beams, beams), np.complex64), rng.random(96, np.float32)
-    run.covariances(values, weights, sums)
-    parts = values.reshape(beams, 3, 2, 48)
-    assert close(sums, np.einsum("itbk,jtbk,bk->tbij", parts, parts.conj(), weights.reshape(2, 48)))
+@pytest.mark.parametrize(
+    ("layout", "beams", "users", "soft"),
+    [(SMALL, 5, 1, False), (SMALL, 11, 2, False), (SMALL, 3, 2, True), (NARROW, 4, 1, False)],
+)
+def test_the_estimator(layout, beams, users, soft):
+    spectrum, given, channels, (fits, weights, noise) = cohort_case(layout, beams, users, soft)
+    times, inside = layout.numerology.symbol_times, tiles.occupied(layout)
+    got = estimate_cohort(layout, tiles.widened(layout, spectrum), np.zeros(len(times)), *given)
+    for own, fit, true in zip(got.channels, fits, channels, strict=True):
+        channel = np.einsum("jb,jt,jk->btk", own.signature, own.gain, own.response[:, inside])
+        assert own.drift == pytest.approx(fit.drift, abs=1e-8)
+        assert np.allclose(channel, fit.smoothed @ fit.basis, atol=0.01)
+        assert np.allclose(own.error, fit.error / layout.subcarriers, rtol=0.02)
+        channel *= np.exp(-2j * np.pi * own.drift * np.outer(times, layout.frequencies))
+        assert np.linalg.norm(channel - true) < 0.15 * np.linalg.norm(true)
+    whitening = got.noise.whitening
+    assert np.allclose(
+        whitening @ noise @ whitening.conj().swapaxes(2, 3), np.eye(beams), atol=0.01
+    )
+    assert np.allclose(got.noise.excess[inside], 1 / weights, rtol=0.01) and weights[9] < 0.5
 
-    gains = np.empty((beams, 3, count), np.complex64)
-    run.project(values, factors, responses, gains)
-    assert close(gains, (values * factors) @ responses.T)
-    expected = values - gains @ responses * factors
-    run.subtract_responses(values, factors, responses, gains)
-    assert close(values, expected)
+
+@pytest.mark.parametrize("layout", [SMALL, NARROW])
+def test_a_neighbours_stream_is_its_symbols_through_its_echoes(layout):
+    rng, count, rate = np.random.default_rng(0), layout.numerology.symbols, layout.sample_rate
+    gain, response = normal(rng, 3, count), normal(rng, 3, tiles.width(layout))
+    delay, sent = np.array([9.2, -3, 8.9]), normal(rng, count, layout.subcarriers)
+    signature = np.ones((3, 1), np.complex64)
+    channel = StationChannel(0, gain, response, signature, delay / rate, 3e-4, np.zeros(count))
+    (got,) = Neighbour(layout, None, channel, lambda: sent).streams
+    expected, hertz = np.zeros(len(got), complex), layout.frequencies
+    times = np.arange(layout.symbol_length)
+    waves = np.exp(2j * np.pi * np.outer(times - layout.prefix, hertz / rate))
+    for j, t in np.ndindex(3, count):
+        drifted = 3e-4 * layout.numerology.symbol_times[t] * rate
+        whole = round(delay[j]) + round(drifted)
+        values = gain[j, t] * response[j, tiles.occupied(layout)] * sent[t]
+        values = values * np.exp(2j * np.pi * (whole - drifted) * hertz / rate)
+        expected[(t + 1) * len(times) + whole + times] += waves @ values
+    assert close(got, expected * np.vdot(expected, got) / np.vdot(expected, expected))
+    assert got.any()  # its scale is left to least squares
 
 
 @pytest.mark.parametrize(("layout", "users"), [(SMALL, 1), (SMALL, 3), (NARROW, 4)])

@@ -26,36 +26,48 @@ void beam_streams(const Sample* samples,
                   Sample* out,
                   Index stride);
 
-// out = factor x FFT(ramp x window): `used` subcarriers about the middle, lowest first.
-void demodulate_window(
-    const Sample* window, const Sample* ramp, Sample factor, Index size, Index used, Sample* out);
+// out[m] = the sum over the taps j of taps[j] x samples[m x stride + j], on rows of `width` floats.
+void decimate(const float* samples,
+              Index width,
+              const float* taps,
+              Index tap_count,
+              Index stride,
+              Index count,
+              float* out);
 
-// For each symbol, with w = whitening (beams, beams) x values: adds |w|^2, summed over the beams,
-// to power (subcarriers), and writes that of the inverse FFT of w x factors (symbols, subcarriers)
-// to profiles (symbols, size).
-void delay_profiles(const CohortGrid& values,
-                    const Sample* whitening,
-                    const Sample* factors,
-                    Index size,
-                    float* profiles,
-                    float* power);
+// Some of a frame's symbols in streams (rows, length).
+struct SymbolWindows {
+    Index count, size;
+    const std::int32_t *place, *symbol; // (count): in the streams, and in the frame
+    const float* gain;                  // (count)
+    double turn;                        // turns a sample that undo the frequency offset
+    Index zero;                         // the place at which they have turned by nothing
+};
 
-// out (symbols, bands, beams, beams): the sum of weights[k] v v^H over each band's subcarriers.
-void covariances(const CohortGrid& values, const float* weights, Index bands, Sample* out);
+// For each of out's beams, from that row of the streams: gain x the FFT of each window, as `used`
+// subcarriers about the middle with zeros beside. Writes their power (symbols, subcarriers),
+// summed over the beams, unless that is null.
+void demodulate_rows(const Sample* streams,
+                     Index length,
+                     const std::int32_t* rows,
+                     const SymbolWindows& windows,
+                     Index used,
+                     const CohortGrid& out,
+                     float* power);
 
-// gains (beams, symbols, count) = sum over k of values x factors[symbol][k] x responses[j][k].
-void project(const CohortGrid& values,
-             const Sample* factors,
-             const Sample* responses,
-             Index count,
-             Sample* gains);
+// A station's frame by the paths of a few streams.
+struct Paths {
+    Index streams, count, symbols, subcarriers;
+    const Sample* gain;        // (streams, symbols, paths)
+    const Sample* response;    // (paths, subcarriers)
+    const std::int32_t* delay; // (paths): whole samples, ascending
+    const double* start;       // (symbols): the sample at which each one's prefix begins
+};
 
-// values -= sent[symbol][k] x sum over j of gains[beam][symbol][j] x responses[j][k].
-void subtract_responses(const CohortGrid& values,
-                        const Sample* sent,
-                        const Sample* responses,
-                        Index count,
-                        const Sample* gains);
+// streams (streams, length) = the OFDM symbols of sent (symbols, subcarriers) x gain x response,
+// each moved by its path's delay. The responses must hold that delay too, as a channel's do.
+void modulate_paths(
+    const Paths& paths, const Sample* sent, Index size, Index prefix, Sample* streams, Index length);
 
 // User u's channel is exp(-j slope[u] x time x subcarrier) x the sum over its components j of
 // gain[symbol][j] response[j][k] signature[j], with time and subcarrier counted from the middle.
@@ -66,11 +78,10 @@ struct Cohort {
     const Sample* gain;         // (symbols, components)
     const Sample* response;     // (components, subcarriers)
     const std::int32_t* period; // (symbols)
-    // With S the signatures and R the noise's covariance in that period and band:
-    const Sample* filter;    // (periods, bands, components, beams) = S^H R^-1
-    const Sample* coupling;  // (periods, bands, components, components) = S^H R^-1 S
-    const float* excess;     // (subcarriers): the noise after whitening
-    const float* error;      // (symbols): more of it
+    const Sample* signature;    // (components, beams)
+    const Sample* whitening;    // (periods, bands, beams, beams)
+    const float* excess;        // (subcarriers): the noise after whitening
+    const float* error;         // (symbols): more of it
 };
 
 // Linear MMSE detection with priors on these symbols. Beliefs are as in demapper.h; prior may be null.

@@ -1,8 +1,10 @@
-// The kernels of cohorts.h and screening.h. Every shape and index is checked here.
+// The kernels of cohorts.h and cohort_estimator.h. Every shape and index is checked here.
+#include <gnuradio/bstr/cohort_estimator.h>
 #include <gnuradio/bstr/cohorts.h>
-#include <gnuradio/bstr/screening.h>
 
 #include "arrays.h"
+
+#include <cmath>
 
 namespace gr::bstr {
 namespace {
@@ -11,7 +13,9 @@ CohortGrid grid_of(const Array& values)
 {
     require(values.ndim() == 3 && values.shape(2) % tile_width == 0, "subcarriers");
     const Index beams = values.shape(0), symbols = values.shape(1), width = values.shape(2);
-    return { const_cast<Sample*>(in<Sample>(values, { beams, symbols, width })), beams, symbols, width };
+    return {
+        const_cast<Sample*>(in<Sample>(values, { beams, symbols, width })), beams, symbols, width
+    };
 }
 
 void to_streams(const Array& samples, const Array& weights, const Array& streams, Index first)
@@ -25,78 +29,135 @@ void to_streams(const Array& samples, const Array& weights, const Array& streams
     beam_streams(source, factors, count, antennas, target + first, stride);
 }
 
-// Window n of each row goes to symbol symbols[n], about the middle of the spectrum's width.
-void demodulate_rows(const Array& streams,
-                     const Array& rows,
-                     const Array& places,
-                     const Array& symbols,
-                     const Array& ramp,
-                     const Array& factors,
-                     Index used,
-                     const Array& spectrum)
+void decimate_rows(const Array& samples, const Array& taps, Index stride, const Array& result)
+{
+    const Index rows = samples.shape(0), width = samples.shape(1), count = result.shape(0);
+    require(stride > 0 && (count == 0 || (count - 1) * stride + taps.size() <= rows), "count");
+    const float *source = in<float>(samples, { rows, width }),
+                *filter = in<float>(taps, { taps.size() });
+    float* target = out<float>(result, { count, width });
+    const Index tap_count = taps.size();
+    const Unlocked unlocked;
+    decimate(source, width, filter, tap_count, stride, count, target);
+}
+
+void demodulate_symbols(const Array& streams,
+                        const Array& rows,
+                        const Array& places,
+                        const Array& symbols,
+                        const Array& gains,
+                        double turn,
+                        Index zero,
+                        Index size,
+                        Index used,
+                        const Array& spectrum,
+                        const Optional& power)
 {
     const CohortGrid target = grid_of(spectrum);
-    const Index length = streams.shape(1), size = ramp.size(), count = places.size();
+    const Index length = streams.shape(1), count = places.size();
     require(spectrum.writeable() && 0 < used && used <= std::min(size, target.subcarriers), "used");
     const Sample* source = in<Sample>(streams, { streams.shape(0), length });
     const int32_t* row = indices(rows, { target.beams }, streams.shape(0));
     const int32_t* place = indices(places, { count }, length - size + 1);
     const int32_t* symbol = indices(symbols, { count }, target.symbols);
-    const Sample *turn = in<Sample>(ramp, { size }), *factor = in<Sample>(factors, { count });
-    const Index margin = target.subcarriers / 2 - used / 2;
+    const SymbolWindows windows{ count, size, place, symbol, in<float>(gains, { count }), turn, zero };
+    float* total = power ? out<float>(*power, { target.symbols, target.subcarriers }) : nullptr;
     const Unlocked unlocked;
-    for (Index beam = 0; beam < target.beams; ++beam)
-        for (Index n = 0; n < count; ++n)
-            demodulate_window(source + row[beam] * length + place[n],
-                              turn,
-                              factor[n],
-                              size,
-                              used,
-                              target.at(beam, symbol[n]) + margin);
+    demodulate_rows(source, length, row, windows, used, target, total);
 }
 
-void profiles(const Array& values,
-              const Array& whitening,
-              const Array& factors,
-              const Array& result,
-              const Array& power)
+void modulate(const Array& gain,
+              const Array& response,
+              const Array& delay,
+              const Array& start,
+              const Array& sent,
+              Index size,
+              Index prefix,
+              const Array& streams)
 {
-    const CohortGrid grid = grid_of(values);
-    const Index size = result.shape(1);
-    require(size % tile_width == 0 && size >= grid.subcarriers, "size");
-    const Sample* matrix = in<Sample>(whitening, { grid.beams, grid.beams });
-    const Sample* factor = in<Sample>(factors, { grid.symbols, grid.subcarriers });
-    float* target = out<float>(result, { grid.symbols, size });
-    float* total = out<float>(power, { grid.subcarriers });
+    const Index count = delay.size(), symbols = start.size(), used = sent.shape(1);
+    const Index rows = streams.shape(0), length = streams.shape(1);
+    const Paths paths{ rows,
+                       count,
+                       symbols,
+                       used,
+                       in<Sample>(gain, { rows, symbols, count }),
+                       in<Sample>(response, { count, used }),
+                       in<int32_t>(delay, { count }),
+                       in<double>(start, { symbols }) };
+    require(count > 0 && std::is_sorted(paths.delay, paths.delay + count), "delay");
+    require(0 < used && used <= size && 0 <= prefix && prefix <= size, "size");
+    for (Index t = 0; t < symbols; ++t) {
+        const double place = std::rint(paths.start[t]);
+        require(place + paths.delay[0] >= 0 && place + paths.delay[count - 1] + prefix + size <= length,
+                "start");
+    }
+    const Sample* source = in<Sample>(sent, { symbols, used });
+    Sample* target = out<Sample>(streams, { rows, length });
     const Unlocked unlocked;
-    delay_profiles(grid, matrix, factor, size, target, total);
+    modulate_paths(paths, source, size, prefix, target, length);
 }
 
-void band_covariances(const Array& values, const Array& weights, const Array& result)
+template <class Value>
+Array array_of(const std::vector<Value>& values, const std::vector<Index>& shape)
 {
-    const CohortGrid grid = grid_of(values);
-    const Index bands = result.shape(1);
-    require(bands > 0 && grid.subcarriers % (bands * tile_width) == 0, "bands");
-    const float* weight = in<float>(weights, { grid.subcarriers });
-    Sample* target = out<Sample>(result, { grid.symbols, bands, grid.beams, grid.beams });
-    const Unlocked unlocked;
-    covariances(grid, weight, bands, target);
+    return py::array_t<Value>(shape, values.data());
 }
 
-template <bool subtracting>
-void responses_pass(const Array& values, const Array& factors, const Array& responses, const Array& gains)
+// Returns the fields of phy.stations.channel's StationChannels, and those of its CohortNoise.
+py::tuple estimate(Index subcarriers,
+                   double spacing_hz,
+                   double prefix_seconds,
+                   double most_drift,
+                   const std::vector<Index>& pilot_symbols,
+                   const Array& spectrum,
+                   const Array& lost,
+                   const std::vector<double>& drifts,
+                   const Array& pilots,
+                   const Optional& soft)
 {
-    const CohortGrid grid = grid_of(values);
-    const Index count = responses.shape(0);
-    require((subtracting ? values : gains).writeable(), "read-only");
-    const Sample* factor = in<Sample>(factors, { grid.symbols, grid.subcarriers });
-    const Sample* response = in<Sample>(responses, { count, grid.subcarriers });
-    const Sample* gain = in<Sample>(gains, { grid.beams, grid.symbols, count });
-    const Unlocked unlocked;
-    if (subtracting)
-        subtract_responses(grid, factor, response, count, gain);
-    else
-        project(grid, factor, response, count, const_cast<Sample*>(gain));
+    const CohortGrid grid = grid_of(spectrum);
+    const Index beams = grid.beams, symbols = grid.symbols, width = grid.subcarriers;
+    const Index users = drifts.size(), known = pilot_symbols.size();
+    require(beams > 0 && 4 <= subcarriers && subcarriers <= width, "subcarriers");
+    require(spacing_hz > 0 && prefix_seconds > 0 && most_drift > 0, "numerology");
+    require(known > 0 && pilot_symbols[0] >= 0 && pilot_symbols.back() < symbols &&
+                std::is_sorted(pilot_symbols.begin(), pilot_symbols.end()),
+            "pilot symbols");
+    const FrameShape frame{ symbols,        subcarriers, width,        spacing_hz,
+                            prefix_seconds, most_drift,  pilot_symbols };
+    const Sample* sent = in<Sample>(pilots, { users, known, width });
+    const Sample* means = soft ? in<Sample>(*soft, { users, symbols, width }) : nullptr;
+    const double* missing = in<double>(lost, { symbols });
+    std::vector<KnownStation> stations;
+    for (Index u = 0; u < users; ++u) {
+        require(std::abs(drifts[u]) < 1, "drift");
+        stations.push_back(
+            { sent + u * known * width, means ? means + u * symbols * width : nullptr, drifts[u] });
+    }
+    CohortEstimate found;
+    {
+        const Unlocked unlocked;
+        found = estimate_cohort(frame, grid, missing, stations);
+    }
+    py::list channels;
+    for (const StationChannel& own : found.channels) {
+        const Index count = own.delay.size();
+        channels.append(py::make_tuple(own.station,
+                                       array_of(own.gain, { count, symbols }),
+                                       array_of(own.response, { count, width }),
+                                       array_of(own.signature, { count, beams }),
+                                       array_of(own.delay, { count }),
+                                       own.drift,
+                                       array_of(own.error, { symbols })));
+    }
+    const CohortNoise& noise = found.noise;
+    return py::make_tuple(
+        channels,
+        py::make_tuple(array_of(noise.whitening, { noise.periods, noise.bands, beams, beams }),
+                       array_of(noise.period, { symbols }),
+                       array_of(noise.excess, { width }),
+                       noise.floor));
 }
 
 // `source` is a phy.stations.detection.Matrices, which keeps the arrays alive.
@@ -114,16 +175,16 @@ void detect_stations(const py::object& source,
     Cohort cohort{};
     const Index users = cohort.users = part("slope").size();
     const Index count = cohort.components = part("response").shape(0);
-    const Index periods = cohort.periods = part("filter").shape(0);
-    const Index bands = cohort.bands = part("filter").shape(1);
+    const Index periods = cohort.periods = part("whitening").shape(0);
+    const Index bands = cohort.bands = part("whitening").shape(1);
     require(bands > 0 && grid.subcarriers % (bands * tile_width) == 0, "bands");
     cohort.first = indices(part("first"), { users + 1 }, count + 1);
     cohort.slope = in<double>(part("slope"), { users });
     cohort.gain = in<Sample>(part("gain"), { grid.symbols, count });
     cohort.response = in<Sample>(part("response"), { count, grid.subcarriers });
     cohort.period = indices(part("period"), { grid.symbols }, periods);
-    cohort.filter = in<Sample>(part("filter"), { periods, bands, count, grid.beams });
-    cohort.coupling = in<Sample>(part("coupling"), { periods, bands, count, count });
+    cohort.signature = in<Sample>(part("signature"), { count, grid.beams });
+    cohort.whitening = in<Sample>(part("whitening"), { periods, bands, grid.beams, grid.beams });
     cohort.excess = in<float>(part("excess"), { grid.subcarriers });
     cohort.error = in<float>(part("error"), { grid.symbols });
     const Index used = symbols.size(), elements = used * grid.subcarriers;
@@ -134,36 +195,19 @@ void detect_stations(const py::object& source,
     detect_cohort(cohort, grid, symbol, used, known, target);
 }
 
-void quarter_turns(const Array& rows,
-                   const Array& places,
-                   const Array& ends,
-                   const Array& values,
-                   const Array& power)
-{
-    QuarterTurns templates{ places.shape(0), places.shape(1), places.shape(2), {}, {}, {} };
-    const Index users = templates.users, pilots = templates.pilots, width = templates.width;
-    const Index count = values.shape(0), starts = power.shape(1), shifts = power.shape(2);
-    templates.row = indices(rows, { pilots }, INT32_MAX);
-    templates.places = indices(places, { users, pilots, width }, width);
-    templates.ends = indices(ends, { users, pilots, 4 }, width + 1);
-    const Sample* source = in<Sample>(values, { count, 2 * width + shifts });
-    float* target = out<float>(power, { users, starts, shifts });
-    const Unlocked unlocked;
-    correlate_quarter_turns(templates, source, count, starts, shifts, target);
-}
-
 } // namespace
 } // namespace gr::bstr
+
+void bind_search(py::module_& module);
 
 void bind_cohorts(py::module_& module)
 {
     using namespace gr::bstr;
+    bind_search(module);
     module.def("beam_streams", &to_streams);
-    module.def("demodulate_rows", &demodulate_rows);
-    module.def("delay_profiles", &profiles);
-    module.def("covariances", &band_covariances);
-    module.def("project", &responses_pass<false>);
-    module.def("subtract_responses", &responses_pass<true>);
-    module.def("correlate_quarter_turns", &quarter_turns);
+    module.def("decimate", &decimate_rows);
+    module.def("demodulate_rows", &demodulate_symbols);
+    module.def("modulate_paths", &modulate);
+    module.def("estimate_cohort", &estimate);
     module.def("detect_cohort", &detect_stations);
 }

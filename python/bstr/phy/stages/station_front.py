@@ -15,13 +15,13 @@ from ..band.report import note_crashes
 from ..notes import Notes
 from ..profile import ReceiverSettings
 from ..samples import Samples
-from ..segments import Segment, levels, usual_level
+from ..segments import Segment, usual_level
 from ..stations.channel import CohortEstimate
-from ..stations.clock import Clock, follow_clock
-from ..stations.demodulation import beam_streams, demodulate_cohort, without_delays
+from ..stations.clock import Clock, follow_clocks
+from ..stations.demodulation import beam_streams, demodulate_cohort, lost_shares, without_delays
 from ..stations.estimation import estimate_cohort
-from ..stations.station import Cohort, cohorts_of
-from ..threads import one_at_a_time
+from ..stations.station import cohorts_of
+from ..threads import each
 from ..values.stations import CohortSpectrum, StationCapture, StationChannels, StationSpectra
 
 _CRASH = 4  # times the usual amplitude
@@ -75,16 +75,17 @@ def demodulate_stations(settings: ReceiverSettings, capture: StationCapture) -> 
     pieces = [(part.streams, part.cleaned.origin, part.cleaned.end) for part in beams]
     cleaned = [part.cleaned for part in beams]
     scale = 1 / usual_level(np.concatenate([segment.level for segment in cleaned]))
+    cohorts = cohorts_of(layout, capture.stations)
+    lost = lost_shares(layout, cleaned, [cohort.start for cohort in cohorts])
 
-    def demodulate(cohort: Cohort) -> CohortSpectrum:
-        level = levels(cleaned, cohort.start, layout.frame_length)
-        return CohortSpectrum(cohort, *demodulate_cohort(layout, cohort, pieces, level, scale))
+    def demodulate(place: int) -> CohortSpectrum:
+        own = cohorts[place]
+        return CohortSpectrum(own, *demodulate_cohort(layout, own, pieces, lost[place], scale))
 
     notes = beams[-1].notes
     for sentence in header.notes.warnings:
         notes = notes.warning(sentence)
-    with one_at_a_time:
-        parts = tuple(map(demodulate, cohorts_of(layout, capture.stations)))
+    parts = each(demodulate, range(len(cohorts)))
     return StationSpectra(dataclasses.replace(header, notes=notes), parts, capture.true_bearings)
 
 
@@ -99,15 +100,16 @@ class StationEstimator:
 
         def estimate(part: CohortSpectrum) -> CohortEstimate:
             drifts = {u: clocks[u].drift if u in clocks else 0.0 for u in part.cohort.users}
-            found = estimate_cohort(layout, part.values, part.lost, drifts)
-            for channel in found.channels:
-                user = channel.user
-                clocks[user] = follow_clock(layout, clocks.get(user), part.cohort.start, channel)
-            return found
+            return estimate_cohort(layout, part.values, part.lost, drifts)
 
-        with one_at_a_time:
-            estimates = tuple(map(estimate, spectra.parts))
+        estimates = each(estimate, spectra.parts)
+        frames = [
+            (part.cohort.start, channel)
+            for part, found in zip(spectra.parts, estimates)
+            for channel in found.channels
+        ]
+        follow_clocks(layout, clocks, frames)
         ppm = np.full(layout.users, np.nan)
-        for user in (channel.user for found in estimates for channel in found.channels):
-            ppm[user] = clocks[user].ppm(layout)
+        for _, channel in frames:
+            ppm[channel.user] = clocks[channel.user].ppm(layout)
         return StationChannels(spectra.header, spectra.parts, spectra.true_bearings, estimates, ppm)

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,11 @@ from ..codes.code import quantise
 from ..detection.demapper import UNKNOWN_VARIANCE
 from ..profile import ReceiverSettings
 from ..stations.cancellation import Neighbour, cancel, harmful
-from ..stations.detection import detect_cohort
+from ..stations.detection import Moments, detect_cohort
 from ..stations.estimation import estimate_cohort
-from ..threads import one_at_a_time
+from ..threads import each
 from ..values import Beliefs, Llrs, Prior
-from ..values.stations import CohortSpectrum, StationChannels
+from ..values.stations import StationChannels
 from ..values.turbo import new_loop
 from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
@@ -25,18 +26,25 @@ from ..waveform.soft import demap_user, map_user, mode_likelihoods
 from .station_report import StationReport
 
 
-def _grid(layout: Layout, user: int, moments: NDArray[np.float32]) -> NDArray[np.complex64]:
-    """(symbols, subcarriers): the pilots, and the means of the data."""
-    numerology = layout.numerology
-    grid = np.empty((numerology.symbols, layout.subcarriers), np.complex64)
-    grid[numerology.pilot_symbols] = pilots(layout)[user]
-    data = numerology.data_symbols
-    grid.real[data], grid.imag[data] = moments[:2].reshape(2, len(data), -1)
-    return grid
+@dataclass(frozen=True, eq=False)
+class _Known:
+    """What the decoder has said of one user's frame."""
 
+    layout: Layout  # in its mode
+    user: int
+    llrs: NDArray[np.int8]
 
-def _symbols(layout: Layout, user: int, prior: NDArray[np.int8]) -> NDArray[np.complex64]:
-    return _grid(layout, user, map_user(layout, user, prior))
+    @functools.cached_property
+    def moments(self) -> Moments:
+        return map_user(self.layout, self.user, self.llrs)
+
+    def symbols(self) -> NDArray[np.complex64]:
+        """(symbols, subcarriers): the pilots, and the means of the data."""
+        numerology, data = self.layout.numerology, self.layout.numerology.data_symbols
+        grid = np.empty((numerology.symbols, self.layout.subcarriers), np.complex64)
+        grid[numerology.pilot_symbols] = pilots(self.layout)[self.user]
+        grid.real[data], grid.imag[data] = self.moments[:2].reshape(2, len(data), -1)
+        return grid
 
 
 class StationPasses:
@@ -53,7 +61,7 @@ class StationPasses:
         self._estimates, self._floor = list(state.estimates), state.noise_variance
         self._report = StationReport(state)
         self._modes = np.zeros(layout.users, np.int64)
-        self._priors: dict[int, NDArray[np.int8]] = {}
+        self._known: dict[int, _Known] = {}
         self._neighbours: dict[int, Neighbour] = {}
         self.loop, self.iteration = new_loop(), 0
         self._last: Llrs | None = None
@@ -75,9 +83,8 @@ class StationPasses:
             for channel in self._estimates[place].channels:
                 user, own = channel.user, self._own(channel.user)
                 words = slice(user * most, user * most + own.codewords)
-                self._priors[user] = values[:, words].copy()
-                symbols = functools.partial(_symbols, own, user, self._priors[user])
-                self._neighbours[user] = Neighbour(layout, part.cohort, channel, symbols)
+                known = self._known[user] = _Known(own, user, values[:, words].copy())
+                self._neighbours[user] = Neighbour(layout, part.cohort, channel, known.symbols)
                 done &= bool(prior.delivered[words].all())
                 if prior.delivered[words].any():
                     self._known_modes[user] = own.mode.number
@@ -89,30 +96,22 @@ class StationPasses:
         self.iteration += 1
         values = buffers.empty((layout.code_length, layout.users * most), np.int8)
         values.fill(0)
-        beliefs: dict[int, NDArray[np.float32]] = {}
+        beliefs: dict[int, Moments] = {}
 
-        def detect(place: int) -> None:
-            for user, extrinsic in self._detect(place, self._open[place], neighbours).items():
-                mode = int(
-                    mode_likelihoods(layout, user, extrinsic, self._known_modes.get(user)).argmax()
-                )
-                prior = self._priors.get(user)
-                if prior is None or (mode != self._modes[user] and np.abs(prior).min() < 127):
-                    self._modes[user], prior = mode, None
-                llrs = demap_user(self._own(user), user, extrinsic, prior)
+        def detect_and_demap(place: int) -> None:
+            for user, extrinsic in self._detect(place, neighbours).items():
+                llrs = self._demap(user, extrinsic)
                 values[:, user * most :][:, : llrs.shape[1]] = llrs
                 self._report.add(user, extrinsic)
                 if give_beliefs:
                     beliefs[user] = extrinsic
 
-        with one_at_a_time:
-            for place in self._open:
-                detect(place)
+        each(detect_and_demap, list(self._open))
         counts = [self._own(user).codewords for user in range(layout.users)]
         sent = (np.arange(most) < (counts * self._report.active)[:, None]).ravel()
         report = self._report.after_pass(self._estimates, self._modes)
-        self._last = Llrs(self._header, values, self.loop, self.iteration, None, sent, report)
-        self._last = dataclasses.replace(self._last, wants_prior=True, modes=self._modes.copy())
+        loop = self._header, values, self.loop, self.iteration, None, sent, report
+        self._last = Llrs(*loop, wants_prior=True, modes=self._modes.copy())
         return [self._beliefs(beliefs), self._last] if give_beliefs else [self._last]
 
     def close(self) -> list[Beliefs | Llrs]:
@@ -126,19 +125,23 @@ class StationPasses:
     def _own(self, user: int) -> Layout:
         return self._layout.in_mode(int(self._modes[user]))
 
-    def _detect(
-        self, place: int, part: CohortSpectrum, neighbours: Sequence[Neighbour]
-    ) -> dict[int, NDArray[np.float32]]:
-        layout, estimate, spectrum = self._layout, self._estimates[place], part.values
-        moments = {
-            user: map_user(self._own(user), user, self._priors[user])
-            for user in (channel.user for channel in estimate.channels)
-            if user in self._priors
-        }
-        if moments:
+    def _demap(self, user: int, extrinsic: Moments) -> NDArray[np.int8]:
+        """In the likeliest mode, unless the decoder is sure of every bit in another."""
+        likelihoods = mode_likelihoods(self._layout, user, extrinsic, self._known_modes.get(user))
+        mode = int(likelihoods.argmax())
+        prior = self._known[user].llrs if user in self._known else None
+        if prior is None or (mode != self._modes[user] and np.abs(prior).min() < 127):
+            self._modes[user], prior = mode, None
+        return demap_user(self._own(user), user, extrinsic, prior)
+
+    def _detect(self, place: int, neighbours: Sequence[Neighbour]) -> dict[int, Moments]:
+        layout, estimate, part = self._layout, self._estimates[place], self._open[place]
+        known = {c.user: self._known[c.user] for c in estimate.channels if c.user in self._known}
+        spectrum, moments = part.values, {user: own.moments for user, own in known.items()}
+        if known:
             near = harmful(part.cohort, self._floor, neighbours)
             spectrum = cancel(layout, part.cohort, spectrum, near) if near else spectrum
-            soft = {user: _grid(layout, user, own) for user, own in moments.items()}
+            soft = {user: own.symbols() for user, own in known.items()}
             drifts = {channel.user: channel.drift for channel in estimate.channels}
             again = estimate_cohort(
                 layout, spectrum, part.lost, drifts, soft if self._settings.reestimate else None

@@ -44,10 +44,10 @@ class StationReport:
             stations_aligned=False,
         )
         self._points = np.full((layout.users, CONSTELLATION_POINTS), np.nan, np.complex64)
+        self._shown = np.linspace(0, layout.elements - 1, CONSTELLATION_POINTS).astype(int)
 
     def add(self, user: int, extrinsic: NDArray[np.float32]) -> None:
-        some = np.linspace(0, self._layout.elements - 1, CONSTELLATION_POINTS).astype(int)
-        self._points.real[user], self._points.imag[user] = extrinsic[:2, some]
+        self._points.real[user], self._points.imag[user] = extrinsic[:2, self._shown]
 
     def after_pass(self, estimates: Sequence[CohortEstimate], modes: Any) -> FrameReport | None:
         if not self._cohorts:
@@ -57,11 +57,11 @@ class StationReport:
         power = np.ones(layout.antennas)
         for cohort, estimate in zip(self._cohorts, estimates):
             for channel in estimate.channels:
-                user, own = channel.user, channel.power_by_beam() / self._noise
+                user, own = channel.user, channel.power_by_beam / self._noise
                 power[cohort.rows] += own
-                start[user] = np.rint(cohort.start + channel.first_delay() * layout.sample_rate)
+                start[user] = np.rint(cohort.start + channel.first_delay * layout.sample_rate)
                 offset_hz[user] = (
-                    cohort.offset_hz + channel.turning() / layout.numerology.symbol_seconds
+                    cohort.offset_hz + channel.turning / layout.numerology.symbol_seconds
                 )
                 snr_db[user] = 10 * np.log10(own.sum() + 1e-9)
         self._report = dataclasses.replace(
@@ -78,6 +78,8 @@ class StationReport:
 
 def _bearings(state: StationChannels) -> NDArray[np.float64]:
     """Each user's cosine, by its strongest component; NaN where that is no plane wave."""
+    import scipy.fft
+
     layout, count = state.header.layout, state.header.layout.antennas
     beams, cosine = np.zeros((layout.users, count), complex), np.full(layout.users, np.nan)
     for part, estimate in zip(state.parts, state.estimates if state.true_bearings else ()):
@@ -89,7 +91,9 @@ def _bearings(state: StationChannels) -> NDArray[np.float64]:
     if not is_even_line(layout):
         cosine[users] = surveyed_directions(layout, signatures)[0]
         return cosine
-    match = power_of(np.fft.ifft(signatures, _FINE * count, norm="forward")) / count
+    match = (
+        power_of(scipy.fft.ifft(signatures.astype(np.complex64), _FINE * count)) * _FINE**2 * count
+    )
     # With random phases, the fewer the antennas the more a signature looks like a plane wave.
     plane = match.max(axis=1) > min(0.9, 0.4 + 4 / count)
     turns = np.fft.fftfreq(_FINE * count, 1)[match.argmax(axis=1)]

@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics import phasor, power_of
+from ... import kernels
+from .. import buffers
+from ..numerics import power_of
 from ..waveform.layout import Layout
 from . import tiles
 from .channel import StationChannel
@@ -42,7 +44,7 @@ class Neighbour:
         apart = np.abs(np.arange(antennas)[:, None] - self.cohort.rows)
         apart = np.minimum(apart, antennas - apart)
         sidelobes = np.where(apart == 0, 1, 0.05 / np.maximum(apart, 1) ** 2)
-        return np.asarray(sidelobes @ self.channel.power_by_beam())
+        return np.asarray(sidelobes @ self.channel.power_by_beam)
 
     @property
     def origin(self) -> int:
@@ -51,40 +53,24 @@ class Neighbour:
     @functools.cached_property
     def streams(self) -> NDArray[np.complex64]:
         """(streams, samples) from ``origin`` on, before the cohort's frequency offset."""
-        import scipy.fft
-
-        layout, channel = self.layout, self.channel
-        numerology, rate, prefix = layout.numerology, layout.sample_rate, layout.prefix
-        # An echo's whole samples move its symbols, edges and all; only the rest is a phase.
-        late = np.rint(channel.delay * rate).astype(int)
-        drift = channel.drift * numerology.symbol_times * rate
-        sent = self.symbols() * phasor(np.outer(np.rint(drift) - drift, layout.frequencies / rate))
-        responses = channel.response[:, tiles.occupied(layout)] * phasor(
-            np.outer(late, layout.frequencies / rate)
-        )
+        layout, channel, rate = self.layout, self.channel, self.layout.sample_rate
         size = np.sqrt(power_of(channel.gain).mean(axis=1))[:, None] + np.float32(1e-30)
         left, values, _ = np.linalg.svd(channel.signature * size, full_matrices=False)
         kept = min(_MOST_STREAMS, np.count_nonzero(values**2 >= _FAINT_STREAM * values[0] ** 2))
         mixing = (left[:, :kept] * (values[:kept] / (values[0] + 1e-30))).T.astype(np.complex64)
-        streams = np.zeros((kept, layout.frame_length + 2 * layout.symbol_length), np.complex64)
-        bins = np.zeros((kept, numerology.symbols, layout.fft_size), np.complex64)
-        half, length = layout.subcarriers // 2, layout.symbol_length
-        starts = length * np.arange(1, numerology.symbols + 1) + np.rint(drift).astype(int)
-        runs = np.split(np.arange(len(starts)), np.flatnonzero(np.diff(starts) != length) + 1)
-        for delay in np.unique(late):
-            own = late == delay
-            gains = mixing[:, None, own] * (channel.gain[own] / size[own]).T
-            values = gains @ responses[own] * sent
-            bins[..., : values.shape[2] - half], bins[..., -half:] = (
-                values[..., half:],
-                values[..., :half],
-            )
-            bodies = scipy.fft.ifft(bins, norm="ortho")
-            for run in runs:
-                place = streams[:, starts[run[0]] + delay :][:, : len(run) * length]
-                place = place.reshape(kept, len(run), length)
-                place[..., prefix:] += bodies[:, run[0] : run[-1] + 1]
-                place[..., :prefix] += bodies[:, run[0] : run[-1] + 1, -prefix:]
+        order, times = np.argsort(channel.delay), layout.numerology.symbol_times
+        length = layout.frame_length + 2 * layout.symbol_length
+        streams = buffers.empty((kept, length), np.complex64)
+        kernels.load("signal").modulate_paths(
+            np.ascontiguousarray(mixing[:, None, order] * (channel.gain / size)[order].T),
+            np.ascontiguousarray(channel.response[order, tiles.occupied(layout)]),
+            np.rint(channel.delay[order] * rate).astype(np.int32),
+            layout.symbol_length * np.arange(1, len(times) + 1) + channel.drift * times * rate,
+            self.symbols(),
+            layout.fft_size,
+            layout.prefix,
+            streams,
+        )
         return streams
 
 
@@ -110,15 +96,14 @@ def cancel(
     for other in neighbours:
         streams, apart_hz = other.streams, cohort.offset_hz - other.cohort.offset_hz
         piece, own = (streams, other.origin, other.origin + streams.shape[1]), seen[: len(streams)]
-        own.fill(0)
         rows = np.arange(len(streams))
-        inside = np.flatnonzero(
-            demodulate_rows(layout, piece, rows, cohort.start, apart_hz, gains, own)
-        )
+        written = demodulate_rows(layout, piece, rows, cohort.start, apart_hz, gains, own)
+        inside = np.flatnonzero(written)
         if not len(inside):
             continue
+        own[:, inside[0] + np.flatnonzero(~written[inside[0] : inside[-1]])] = 0
         if not kept.all():
-            own *= kept
+            own[:, inside[0] : inside[-1] + 1] *= kept
         part = slice(inside[0] * spectrum.shape[2], (inside[-1] + 1) * spectrum.shape[2])
         own, target = own.reshape(len(own), -1)[:, part], cleaned.reshape(len(cleaned), -1)[:, part]
         adjoint = own.conj().T

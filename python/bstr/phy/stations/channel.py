@@ -2,19 +2,18 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics import phasor, power_of
-from ..waveform.layout import Layout
-from . import tiles
+from ..numerics import power_of
+
+MOST_DRIFT = 3e-4  # a station's clock and the array's, together
 
 
 @dataclass(frozen=True, eq=False)
 class StationChannel:
-    """h(t, k) = rotation[t, k] x sum over j of gain[j, t] response[j, k] signature[j].
+    """h(t, k) = exp(-2j pi drift t f_k) x sum over j of gain[j, t] response[j, k] signature[j].
 
     A signature is any vector over the beams, so no plane wave is assumed.
     """
@@ -32,24 +31,20 @@ class StationChannel:
         """Each component's."""
         return np.asarray(power_of(self.gain).mean(axis=1) * power_of(self.signature).sum(axis=1))
 
+    @functools.cached_property
     def first_delay(self) -> float:
         """Of the earliest echo that is not faint."""
         return float(self.delay[self.power >= 0.02 * self.power.max()].min())
 
+    @functools.cached_property
     def turning(self) -> float:
         """The mean Doppler shift, in turns a symbol."""
         steps = np.sum(self.gain[:, 1:] * self.gain[:, :-1].conj(), axis=1)
         return float(np.angle(steps @ power_of(self.signature).sum(axis=1)) / (2 * np.pi))
 
+    @functools.cached_property
     def power_by_beam(self) -> NDArray[np.float64]:
         return np.asarray(power_of(self.gain).mean(axis=1) @ power_of(self.signature), float)
-
-
-def rotation(layout: Layout, drift: float, symbols: Any) -> NDArray[np.complex64]:
-    """(symbols, subcarriers): what a clock's drift does to every path."""
-    return phasor(
-        np.outer(-drift * layout.numerology.symbol_times[symbols], tiles.frequencies(layout))
-    )
 
 
 @dataclass(frozen=True, eq=False)

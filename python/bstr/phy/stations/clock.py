@@ -3,16 +3,16 @@
 Within one frame, modes that fade against each other can pass for a drift; over many they cannot.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics import power_of
+from ..numerics import phasor, power_of
 from ..waveform.layout import Layout
-from .channel import StationChannel
-from .echoes import MOST_DRIFT, vertex
+from .channel import MOST_DRIFT, StationChannel
 
 _MEMORY = 8  # frames
 _ENOUGH_FRAMES = 4  # where one is too coarse; on `ssb` they leave about 30 ppm RMS
@@ -34,21 +34,51 @@ class Clock:
         return -1e6 * self.drift if known else np.nan
 
 
-def follow_clock(layout: Layout, old: Clock | None, start: int, channel: StationChannel) -> Clock:
-    power = channel.power
-    strong, size = np.argsort(-power)[:_STRONGEST], 2 * channel.response.shape[1]
-    profile = power[strong] @ power_of(np.fft.ifft(channel.response[strong], size))
-    harmonics, numerology = np.fft.rfft(np.sqrt(profile)), layout.numerology
-    late = (start - old.start - layout.frame_length) / layout.sample_rate if old else np.inf
-    if old is None or abs(late) > numerology.prefix_seconds:
-        return Clock(start, harmonics, channel.drift, 1)
-    turns = np.exp(-2j * np.pi * numerology.spacing_hz * late * np.arange(len(harmonics)))
-    likeness = np.fft.irfft(harmonics * turns * old.harmonics.conj(), size)
-    step = 1 / (numerology.spacing_hz * size * numerology.frame_seconds)  # of the drift
-    # Another mode may lie within reach, so look only about what is known already.
-    reach = min(3, int(MOST_DRIFT / step) + 1)
-    places = round(old.drift / step) + np.arange(-reach - 1, reach + 2)
-    best = 1 + int(np.argmax(likeness[places[1:-1]]))
-    drift = step * (places[best] + vertex(*likeness[places[best - 1 : best + 2]]))
-    share = 1 / min(old.frames, _MEMORY)
-    return Clock(start, harmonics, float(old.drift + share * (drift - old.drift)), old.frames + 1)
+def follow_clocks(
+    layout: Layout, clocks: dict[int, Clock], frames: Sequence[tuple[int, StationChannel]]
+) -> None:
+    """Brings each user's clock up to date, from the start of its frame's window and its channel."""
+    import scipy.fft
+
+    if not frames:
+        return
+    harmonics, numerology = _harmonics([channel for _, channel in frames]), layout.numerology
+    earlier, late = np.zeros_like(harmonics), np.full(len(frames), np.inf)
+    for row, (start, channel) in enumerate(frames):
+        if old := clocks.get(channel.user):
+            earlier[row] = old.harmonics
+            late[row] = (start - old.start - layout.frame_length) / layout.sample_rate
+    in_step = np.abs(late) <= numerology.prefix_seconds
+    turns = np.outer(np.where(in_step, -late, 0), np.arange(harmonics.shape[1]))
+    likeness = scipy.fft.irfft(harmonics * phasor(numerology.spacing_hz * turns) * earlier.conj())
+    step = 1 / (numerology.spacing_hz * likeness.shape[1] * numerology.frame_seconds)  # of drift
+    for row, (start, channel) in enumerate(frames):
+        drift, count = channel.drift, 0
+        if in_step[row]:
+            old = clocks[channel.user]
+            measured, count = _peak_near(likeness[row], step, old.drift), old.frames
+            drift = old.drift + (measured - old.drift) / min(count, _MEMORY)
+        clocks[channel.user] = Clock(start, harmonics[row].copy(), drift, count + 1)
+
+
+def _harmonics(channels: Sequence[StationChannel]) -> NDArray[np.complex64]:
+    import scipy.fft
+
+    width = channels[0].response.shape[1]
+    responses = np.zeros((len(channels), _STRONGEST, 2 * width), np.complex64)
+    power = np.zeros((len(channels), 1, _STRONGEST), np.float32)
+    for row, channel in enumerate(channels):
+        strong = np.argsort(-channel.power)[:_STRONGEST]
+        responses[row, : len(strong), :width] = channel.response[strong]
+        power[row, 0, : len(strong)] = channel.power[strong]
+    profiles = power @ power_of(scipy.fft.ifft(responses, overwrite_x=True))
+    return np.asarray(scipy.fft.rfft(np.sqrt(profiles[:, 0])))
+
+
+def _peak_near(likeness: NDArray[Any], step: float, known: float) -> float:
+    """Another mode may lie within reach, so it looks only about the drift known already."""
+    reach, middle = min(3, int(MOST_DRIFT / step) + 1), round(known / step)
+    best = max(range(middle - reach, middle + reach + 1), key=likeness.__getitem__)
+    left, top, right = (float(likeness[best + side]) for side in (-1, 0, 1))
+    slope = (right - left) / 2
+    return step * (best + slope / max(2 * top - left - right, abs(slope) + 1e-30))

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from ... import kernels
 from .. import buffers
 from ..band.impulses import find_long_crashes
-from ..numerics import phasor, power_of
+from ..numerics import phasor
+from ..segments import Segment, levels
 from ..threads import in_parts
 from ..waveform.layout import Layout
 from . import tiles
@@ -52,46 +53,52 @@ def demodulate_rows(
     offset_hz: float,
     gains: NDArray[Any],
     out: NDArray[np.complex64],
+    power: NDArray[np.float32] | None = None,
 ) -> NDArray[np.bool_]:
     """Writes ``gains`` x the unitary FFT of each symbol of the frame at ``start``, less the offset.
 
-    ``out`` is (rows, symbols, width). Returns which symbols were written: those that lie whole in
-    the piece and have a gain.
+    ``out`` is (rows, symbols, width), and ``power`` takes its power summed over the rows. Returns
+    which symbols were written: those that lie whole in the piece and have a gain.
     """
     streams, origin, end = piece
     size, turn = layout.fft_size, -offset_hz / layout.sample_rate
-    places = layout.prefix + layout.symbol_length * np.arange(len(gains))
-    inside = (gains != 0) & (start + places >= origin) & (start + places <= end - size)
-    factors = (phasor(turn * places) * gains / np.sqrt(size)).astype(np.complex64)[inside]
-    numbers = rows, places[inside] + (start - origin), np.flatnonzero(inside)
-    indices = (np.asarray(part, np.int32) for part in numbers)
-    run, ramp = kernels.load("signal").demodulate_rows, phasor(turn * np.arange(size))
-    run(streams, *indices, ramp, factors, layout.subcarriers, out)
+    places = start - origin + layout.prefix + layout.symbol_length * np.arange(len(gains))
+    inside = (gains != 0) & (places >= 0) & (places <= end - origin - size)
+    symbols = inside.nonzero()[0]
+    if len(symbols):
+        indices = (np.asarray(part, np.int32) for part in (rows, places[symbols], symbols))
+        windows = (gains[symbols] / size**0.5).astype(np.float32), turn, start - origin, size
+        run = kernels.load("signal").demodulate_rows
+        run(streams, *indices, *windows, layout.subcarriers, out, power)
     return np.asarray(inside)
 
 
 def demodulate_cohort(
-    layout: Layout, cohort: Cohort, pieces: Sequence[Streams], level: NDArray[Any], scale: float
+    layout: Layout, cohort: Cohort, pieces: Sequence[Streams], lost: NDArray[Any], scale: float
 ) -> tuple[NDArray[np.complex64], NDArray[np.float64]]:
     """Its spectrum (beams, symbols, subcarriers), and the share of each symbol that is missing.
 
-    ``level`` is that of its frame's samples.
+    That is ``lost``, and all of those that it erases.
     """
-    count, size = layout.numerology.symbols, layout.fft_size
-    spectrum = np.empty((len(cohort.rows), count, tiles.width(layout)), np.complex64)
-    inside = tiles.occupied(layout)
-    spectrum[..., : inside.start] = spectrum[..., inside.stop :] = 0
-    lost = 1 - np.count_nonzero(level.reshape(count, -1)[:, layout.prefix :], axis=1) / size
-    gains, done = (lost < 1) * scale / np.maximum(1 - lost, 0.1), np.zeros(count, bool)
+    shape = len(lost), tiles.width(layout)
+    spectrum = buffers.empty((len(cohort.rows), *shape), np.complex64)
+    gains, done = (lost < 1) * scale / np.maximum(1 - lost, 0.1), np.zeros(len(lost), bool)
+    timing, power = (cohort.start, cohort.offset_hz), np.zeros(shape, np.float32)
     for piece in pieces:
-        timing = cohort.start, cohort.offset_hz
-        done |= demodulate_rows(layout, piece, cohort.rows, *timing, gains * ~done, spectrum)
-    with np.errstate(over="ignore", invalid="ignore"):
-        some = spectrum[:, :, inside][:, :, :: max(1, layout.subcarriers // 48) | 1]
-        power = power_of(some).sum(axis=0)
+        done |= demodulate_rows(layout, piece, cohort.rows, *timing, gains * ~done, spectrum, power)
+    power = power[:, tiles.occupied(layout)][:, :: max(1, layout.subcarriers // 48) | 1]
     # A symbol whose power overflows holds a wild value, and would poison the whole frame.
-    erased = ~done | ~(power.max(axis=1) < 1e20)
+    erased = ~(done & (power.max(axis=1) < 1e20))
     power[erased] = 0
     erased[find_long_crashes(power[:, : power.shape[1] // 2 * 2])] = True
-    spectrum[:, erased], lost[erased] = 0, 1
-    return spectrum, lost
+    spectrum[:, erased] = 0
+    return spectrum, np.where(erased, 1.0, lost)
+
+
+def lost_shares(layout: Layout, segments: Sequence[Segment], starts: Any) -> NDArray[np.float64]:
+    """(starts, symbols): how much of each FFT window is missing, for frames that start there."""
+    first, size = min(starts), layout.fft_size
+    level = levels(segments, first, max(starts) - first + layout.frame_length)
+    symbols = layout.prefix + layout.symbol_length * np.arange(layout.numerology.symbols)
+    missing, places = np.flatnonzero(level == 0), np.add.outer(starts, symbols - first)
+    return np.asarray((missing.searchsorted(places + size) - missing.searchsorted(places)) / size)

@@ -28,16 +28,14 @@ class Matrices:
     gain: NDArray[np.complex64]
     response: NDArray[np.complex64]
     period: NDArray[np.int32]
-    filter: NDArray[np.complex64]
-    coupling: NDArray[np.complex64]
+    signature: NDArray[np.complex64]
+    whitening: NDArray[np.complex64]
     excess: NDArray[np.float32]
     error: NDArray[np.float32]
 
     @classmethod
     def of(cls, layout: Layout, estimate: CohortEstimate) -> "Matrices":
         channels, noise, numerology = estimate.channels, estimate.noise, layout.numerology
-        whitened = noise.whitening @ np.concatenate([c.signature for c in channels]).T
-        adjoint = whitened.conj().swapaxes(2, 3)
         turn = 2 * np.pi * numerology.symbol_seconds * numerology.spacing_hz
         return cls(
             first=np.cumsum([0, *(len(c.gain) for c in channels)], dtype=np.int32),
@@ -45,10 +43,10 @@ class Matrices:
             gain=np.ascontiguousarray(np.concatenate([c.gain for c in channels]).T),
             response=np.concatenate([c.response for c in channels]),
             period=noise.period,
-            filter=adjoint @ noise.whitening,
-            coupling=adjoint @ whitened,
+            signature=np.concatenate([c.signature for c in channels]),
+            whitening=noise.whitening,
             excess=noise.excess,
-            error=np.mean([c.error for c in channels], axis=0),
+            error=np.add.reduce([c.error for c in channels]) / np.float32(len(channels)),
         )
 
 

@@ -18,10 +18,6 @@ def occupied(layout: Layout) -> slice:
     return slice(first, first + layout.subcarriers)
 
 
-def frequencies(layout: Layout) -> NDArray[np.float64]:
-    return (np.arange(width(layout)) - width(layout) // 2) * layout.numerology.spacing_hz
-
-
 def widened(layout: Layout, values: NDArray[Any]) -> NDArray[Any]:
     """(..., subcarriers) as (..., width), contiguous."""
     if layout.subcarriers == width(layout):

@@ -11,7 +11,7 @@ from ..antennas.bearings import is_even_line
 from ..numerics import phasor
 from ..segments import Segment, levels
 from ..stations.station import Station
-from ..threads import one_at_a_time
+from ..threads import each
 from ..waveform.layout import Layout
 from .focus import Focus, focus
 from .pilot_match import match_pilots
@@ -51,7 +51,9 @@ class Follower:
         self._band = SubBand(self._grid, [], self.weights, 0, 0)
 
     def expected(self) -> list[Station]:
-        return [track.station(user, self._grid.stride) for user, track in self._tracks.items()]
+        return [
+            self._tracks[user].station(user, self._grid.stride) for user in sorted(self._tracks)
+        ]
 
     def coming(self, segments: Sequence[Segment]) -> list[Station]:
         """The frames that are expected and seem to have begun."""
@@ -92,10 +94,8 @@ class Follower:
             self.focus = Focus(self.weights, true)
             self._band = SubBand(grid, list(self._pieces.values()), self.weights, start, count)
         found: Found = {}
-        with one_at_a_time:
-            self._call_the_roll(found)
-            for user in list(self._tracks):
-                self._follow(user, found)
+        self._call_the_roll(found)
+        each(lambda user: self._follow(user, found), list(self._tracks))
         if len(present := self._band.present):
             # Of a frame that begins outside these, too little is there to decode.
             low = max(oldest, present[0] - grid.frame_length // 2)
@@ -159,19 +159,22 @@ class Follower:
         lowest = {user: max(low, self._earliest.get(user, low)) for user in sorted(users)}
         ranges = {user: (first, high) for user, first in lowest.items() if first < high}
         hypotheses = screen(self._band.whitened, ranges) if ranges else {}
-        with one_at_a_time:
-            for user, guesses in hypotheses.items():
-                tried = (match_pilots(self._band.whitened, g, _NEW, _DOUBT_NEW_HZ) for g in guesses)
-                track = next(filter(None, tried), None)
-                if track is None or track.first < lowest[user] - grid.symbol_length:
-                    continue
-                before = track.moved(-grid.frame_length)
-                if found is not None and before.first >= lowest[user]:  # there is room for two
-                    track = self._match(user, before) or track
-                self._tracks[user] = track
-                if found is not None and self._complete(track):
-                    self._accept(user, track, found)
-                    self._follow(user, found)
+
+        def try_guesses(user: int) -> None:
+            band = self._band.whitened
+            tried = (match_pilots(band, guess, _NEW, _DOUBT_NEW_HZ) for guess in hypotheses[user])
+            track = next(filter(None, tried), None)
+            if track is None or track.first < lowest[user] - grid.symbol_length:
+                return
+            before = track.moved(-grid.frame_length)
+            if found is not None and before.first >= lowest[user]:  # there is room for two
+                track = self._match(user, before) or track
+            self._tracks[user] = track
+            if found is not None and self._complete(track):
+                self._accept(user, track, found)
+                self._follow(user, found)
+
+        each(try_guesses, list(hypotheses))
 
     def _accept(self, user: int, track: Track, found: Found) -> None:
         if not self._was_taken(track):

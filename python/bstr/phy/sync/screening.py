@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import kernels
-from ..numerics import middle, power_of
+from ..numerics import power_of
 from ..threads import each
 from .subband import View
 
@@ -60,8 +60,8 @@ def screen(band: View, ranges: dict[int, tuple[int, int]]) -> dict[int, list[Hyp
         return score.max(axis=1), score.argmax(axis=1), beams, products
 
     def try_group(beams: NDArray[np.intp]) -> tuple[Any, ...]:
-        spectra = _spectra(band, beams, starts, most_shift)
-        return judge([_products(spectra, 2 * d).sum(axis=0) for d in distances], beams)
+        products = neighbour_products(band, beams, starts, most_shift, len(distances))
+        return judge(products, beams)
 
     found = each(try_group, groups)
     if len(groups) > 2:  # an array that is not calibrated spreads a station over every beam
@@ -87,18 +87,17 @@ def _products(values: NDArray[Any], distance: int) -> NDArray[Any]:
     return np.asarray(values[..., distance:] * values[..., :-distance].conj())
 
 
-def _spectra(band: View, beams: Any, starts: NDArray[Any], most_shift: int) -> NDArray[Any]:
-    """(beams, starts, half subcarriers), weighted by their shares, with carriers held down."""
-    import scipy.fft
-
+def neighbour_products(
+    band: View, beams: Any, starts: NDArray[Any], most_shift: int, distances: int
+) -> list[NDArray[np.complex64]]:
+    """For each d, (starts, half subcarriers): summed over the beams, with carriers held down."""
     grid = band.grid
-    windows = band.windows(beams, starts + grid.prefix // 2, grid.fft_size)
-    bins = np.arange(2 * grid.bins[0] - most_shift, 2 * grid.bins[-1] + most_shift + 3)
-    spectra = scipy.fft.fft(windows, 2 * grid.fft_size).take(bins, axis=2, mode="wrap")
-    level = power_of(spectra[:, ::4]).mean(axis=1, keepdims=True)
-    level = np.maximum(level, middle(level)) + np.float32(1e-20)
-    spectra *= np.sqrt(band.share[beams, None, None] / level).astype(np.float32)
-    return np.asarray(spectra)
+    count, lowest = 2 * (len(grid.bins) + most_shift) + 1, 2 * grid.bins[0] - most_shift
+    products = np.empty((distances, len(starts), count), np.complex64)
+    windows, share = band.windows(beams, starts + grid.prefix // 2), band.share[beams]
+    run = kernels.load("signal").neighbour_products
+    run(*windows, grid.fft_size, share.astype(np.float32), lowest, products)
+    return [own[:, : -2 * distance] for distance, own in enumerate(products, 1)]
 
 
 class Templates:

@@ -14,16 +14,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import kernels
+from .. import buffers
 from ..band.impulses import find_impulses
 from ..numerics import power_of
 from ..segments import Segment, levels, overlap, usual_level
+from ..threads import each, in_parts
+from ..transforms.beams import TILE
 from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
 from .probe import largest_divisor
 
 _LEAST_FFT_SIZE = 128
 _FILTER_REACH = 3  # of the sub-band's samples, each way
-_BLOCK = 8  # of them from one matrix product
+_AT_ONCE = 2048  # samples that one thread whitens
 _LEAST_SHARE = 0.06  # of a beam's power; less is as likely an error of the noise level
 _LOUD = 0.85
 _GROUP_SHARE = 4.0  # summed over a group's beams: about two stations' worth
@@ -55,6 +58,19 @@ class Grid:
         waves = self.pilots @ np.exp(2j * np.pi * np.outer(self.bins, times) / self.fft_size)
         return np.asarray(waves / np.linalg.norm(waves, axis=2, keepdims=True), np.complex64)
 
+    @functools.cached_property
+    def templates(self) -> NDArray[np.complex64]:
+        """The waveforms' conjugate spectra, padded for delays up to a symbol and a prefix."""
+        return matched_spectra(self.waveforms, 2 * self.symbol_length + self.prefix)
+
+
+def matched_spectra(waves: NDArray[Any], least: int) -> NDArray[np.complex64]:
+    """The conjugates of their FFTs, at a size of ``least`` or more that the kernels take."""
+    import scipy.fft
+
+    size = TILE * scipy.fft.next_fast_len(-(-least // TILE), real=True)
+    return np.ascontiguousarray(scipy.fft.fft(waves, size).conj())
+
 
 @functools.lru_cache(maxsize=4)
 def grid_of(layout: Layout) -> Grid:
@@ -76,25 +92,21 @@ def grid_of(layout: Layout) -> Grid:
 
 
 @functools.lru_cache(maxsize=4)
-def _decimator(stride: int) -> NDArray[np.float32]:
-    """(_BLOCK, samples): a low-pass filter for each output."""
+def _low_pass(stride: int) -> NDArray[np.float32]:
     times = np.arange(-_FILTER_REACH * stride, _FILTER_REACH * stride + 1)
     taps = np.sinc(times / stride) * np.kaiser(len(times), 3)
-    matrix = np.zeros((_BLOCK, (_BLOCK + 2 * _FILTER_REACH) * stride), np.float32)
-    for row in range(_BLOCK):
-        matrix[row, row * stride :][: len(taps)] = taps / taps.sum()
-    return matrix
+    return np.asarray(taps / taps.sum(), np.float32)
 
 
 def decimate(layout: Layout, segment: Segment) -> Segment:
     """The sub-band, without lightning. Its samples are numbered at its own rate."""
-    stride, matrix = grid_of(layout).stride, _decimator(grid_of(layout).stride)
-    skip = -segment.origin % stride
+    stride, run = grid_of(layout).stride, kernels.load("signal").decimate
+    skip, taps = -segment.origin % stride, _low_pass(stride)
     parts = segment.samples[skip:].view(np.float32)
-    pieces = np.lib.stride_tricks.sliding_window_view(parts, matrix.shape[1], axis=0)
-    with np.errstate(over="ignore", invalid="ignore"):  # wild values are blanked below
-        samples = matrix @ pieces[:: _BLOCK * stride].swapaxes(1, 2)
-    samples = samples.reshape(-1, parts.shape[1]).view(np.complex64)
+    count = max((len(parts) - len(taps)) // stride + 1, 0)
+    samples = buffers.empty((count, layout.antennas), np.complex64)
+    out = samples.view(np.float32)
+    in_parts(count, lambda part: run(parts[part.start * stride :], taps, stride, out[part]))
     first = skip + _FILTER_REACH * stride
     level = segment.level[first::stride][: len(samples)].copy()
     crashes = np.unique((find_impulses(segment.level, layout.symbol_length // 2) - first) // stride)
@@ -123,14 +135,9 @@ class View:
         number = (np.cumsum(weight) - weight) // _GROUP_SHARE
         return np.split(beams, np.flatnonzero(np.diff(number)) + 1)
 
-    def windows(self, beams: Any, starts: NDArray[Any], size: int) -> NDArray[np.complex64]:
-        """(beams, starts, size); zeros beyond the streams' ends."""
-        places = starts - self.origin
-        inside = (places >= 0) & (places <= self.streams.shape[1] - size)
-        every = np.lib.stride_tricks.sliding_window_view(self.streams, size, axis=1)
-        windows = every[np.asarray(beams)[:, None], places * inside]
-        windows[:, ~inside] = 0
-        return np.asarray(windows)
+    def windows(self, beams: Any, starts: NDArray[Any]) -> tuple[NDArray[Any], ...]:
+        """For a kernel that takes these beams from each of these samples on."""
+        return self.streams, np.asarray(beams, np.int32), (starts - self.origin).astype(np.int32)
 
 
 class SubBand:
@@ -147,7 +154,8 @@ class SubBand:
     def plain(self) -> View:
         """The DFT over the antennas."""
         antennas, start = len(self._weights), self._start
-        streams = np.zeros((antennas, (-(-len(self._level) // 8) | 1) * 8), np.complex64)
+        streams = buffers.empty((antennas, (-(-len(self._level) // 8) | 1) * 8), np.complex64)
+        empty = np.ones(streams.shape[1], bool)
         weights = (self._weights / usual_level(self._level) / np.sqrt(antennas)).astype(
             np.complex64
         )
@@ -157,6 +165,8 @@ class SubBand:
                 kernels.load("signal").beam_streams(
                     piece.samples[source], weights, streams, target.start
                 )
+                empty[target] = False
+        streams[:, empty] = 0
         return View(self.grid, start, streams, np.ones(antennas))
 
     @functools.cached_property
@@ -183,7 +193,12 @@ class SubBand:
     def whitened(self) -> View:
         """With strong directions brought down to the noise, so that no station hides another."""
         matrix, share = _whitening(*self._beam_covariance, np.count_nonzero(self._weights))
-        return View(self.grid, self._start, matrix @ self.plain.streams, share)
+        plain = self.plain.streams
+        streams = buffers.empty(plain.shape, np.complex64)
+        # In fixed parts, since rounding may depend on where a product is cut.
+        parts = [slice(at, at + _AT_ONCE) for at in range(0, plain.shape[1], _AT_ONCE)]
+        each(lambda part: np.matmul(matrix, plain[:, part], out=streams[:, part]), parts)
+        return View(self.grid, self._start, streams, share)
 
 
 def _whitening(covariance: Any, count: int, live: int) -> tuple[NDArray[Any], NDArray[Any]]:

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics import phasor, power_of
+from ... import kernels
+from ..numerics import phasor
 from ..waveform.layout import Layout
 from .pilot_match import beyond_chance, paths_in
-from .subband import FEW_ANTENNAS, View
+from .subband import FEW_ANTENNAS, View, matched_spectra
 from .track import Track
 
 _FAINT_BEAM = 0.045  # of the strongest
@@ -23,25 +24,13 @@ def survey(layout: Layout, band: View, match: Track, user: int) -> Track:
     grid = band.grid
     origin = min(match.last - grid.prefix, match.first) - 2
     count = max(match.first + grid.prefix, match.last) + 3 - origin
-    size = grid.symbol_length + count - 1
-    turned = phasor(-match.offset_hz / grid.rate * np.arange(grid.symbol_length))
-    waves = np.pad(grid.waveforms[user].conj() * turned, ((0, 0), (count - 1, count - 1)))
-    templates = np.lib.stride_tricks.sliding_window_view(waves, size, axis=1)[:, ::-1]
-    starts = origin + grid.pilot_starts - band.origin
-    gains = np.stack(
-        [
-            np.ascontiguousarray(templates[pilot]) @ band.streams[:, start : start + size].T
-            for pilot, start in list(enumerate(starts))[:: -(-len(starts) // _PILOTS)]
-            if 0 <= start <= band.streams.shape[1] - size
-        ]
-        or [np.zeros((count, layout.antennas), np.complex64)]
-    )
-    power = power_of(gains)
-    level = power[:, ::3].mean(axis=1, keepdims=True) + np.float32(1e-30)
+    power = pilot_power(band, user, origin, count, match.offset_hz)
+    level, terms = power[..., ::3].mean(axis=2) + np.float32(1e-30), len(power)
     # A pilot symbol that a crash has hit counts no more than the others.
-    power = np.sum(power * np.minimum(np.median(level, axis=0) / level, 1), axis=0)  # delays, beams
-    chance = np.sort(power, axis=0)[count // 2] + np.float32(1e-30)
-    clear = 1.2 * beyond_chance(len(gains), power.size) / len(gains)  # the median is rough
+    weights = np.minimum(np.median(level, axis=0) / level, 1)
+    power = (weights.T[:, None] @ power.swapaxes(0, 1))[:, 0].T  # delays, beams
+    chance = np.partition(power, count // 2, axis=0)[count // 2] + np.float32(1e-30)
+    clear = 1.2 * beyond_chance(terms, power.size) / terms  # the median is rough
     excess = np.where(power > clear * chance, power - chance, 0)
     own, first, last = excess.sum(axis=0), match.first, match.last
     if own.any():
@@ -53,6 +42,26 @@ def survey(layout: Layout, band: View, match: Track, user: int) -> Track:
     clearest = np.argsort(-own / chance)[: min(4, np.count_nonzero(own))]
     beams = np.append(clearest, np.setdiff1d(match.beams[:2], clearest))
     return Track(first, last, match.offset_hz, beams, _rows(layout, own))
+
+
+def pilot_power(
+    band: View, user: int, origin: int, count: int, offset_hz: float
+) -> NDArray[np.float32]:
+    """(pilot symbols, beams, delays), for frames that start at ``count`` samples from ``origin``.
+
+    Of the pilot symbols that lie in the band a few are taken, and always one.
+    """
+    grid, (beams, length) = band.grid, band.streams.shape
+    some = slice(None, None, -(-len(grid.pilot_starts) // _PILOTS))
+    turned = phasor(offset_hz / grid.rate * np.arange(grid.symbol_length))
+    templates = matched_spectra(grid.waveforms[user, some] * turned, grid.symbol_length + count - 1)
+    starts, size = origin + grid.pilot_starts[some], templates.shape[1]
+    taken = (band.origin <= starts) & (starts <= band.origin + length - size)
+    taken[0] |= not taken.any()
+    power = np.empty((np.count_nonzero(taken), beams, count), np.float32)
+    windows = band.windows(np.arange(beams), starts[taken])
+    kernels.load("signal").correlate_windows(*windows, templates[taken] / np.float32(size), power)
+    return power
 
 
 def _rows(layout: Layout, own: NDArray[Any]) -> NDArray[np.intp]:
