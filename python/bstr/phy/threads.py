@@ -17,10 +17,6 @@ _Outcome = TypeVar("_Outcome")
 _PARTS_A_THREAD = 2  # so that a helper which comes late still finds some
 _at_work: set[int] = set()  # threads that are running a stage
 
-# Held through work that is mostly small NumPy calls. Two threads of those hand the interpreter's
-# lock back and forth at every call, and together run slower than one.
-one_at_a_time = threading.RLock()
-
 
 def stage_threads() -> int:
     """BSTR_THREADS, or every core."""
