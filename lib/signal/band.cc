@@ -29,13 +29,51 @@ void median_power(const Sample* values, Index rows, Index columns, float* out)
     }
 }
 
-void weigh(const Sample* values, const Sample* weights, Index count, Sample* out)
+void correct_band(const Correction& correction,
+                  const Sample* spectrum,
+                  Index symbols,
+                  Index first,
+                  Index end,
+                  Sample* out)
 {
-    Index n = 0;
-    for (; n + lane_count <= count; n += lane_count)
-        stream_interleaved(out + n, load_interleaved(values + n) * load_interleaved(weights + n));
-    for (; n < count; ++n)
-        out[n] = values[n] * weights[n];
+    const Index antennas = correction.antennas, vectors = (antennas + lane_count - 1) / lane_count;
+    const auto part = [=](const Sample* row, Index v) {
+        return load_some(row + v * lane_count, std::min<Index>(lane_count, antennas - v * lane_count));
+    };
+    std::vector<Complexes> filter, row(vectors);
+    std::vector<Sample> filling(correction.holes);
+    for (Index n = 0; n < correction.holes * vectors; ++n)
+        filter.push_back(part(correction.filter + n / vectors * antennas, n % vectors));
+    for (Index t = 0; t < symbols; ++t) {
+        for (Index k = first; k < end; ++k) {
+            const Index at = (t * correction.subcarriers + k) * antennas;
+            for (Index v = 0; v < vectors; ++v) {
+                const Sample* ahead = spectrum + at + 2 * antennas + v * lane_count;
+                prefetch(ahead), prefetch(ahead + 8);
+                row[v] = part(spectrum + at, v) * part(correction.weights + k * antennas, v);
+            }
+            in_blocks<widest_block>(0, correction.holes, [&]<int size>(Size<size>, Index h) {
+                Complexes sums[size] = {};
+                for (Index v = 0; v < vectors; ++v)
+#pragma GCC unroll 8
+                    for (int i = 0; i < size; ++i)
+                        sums[i].add_product(filter[(h + i) * vectors + v], row[v]);
+#pragma GCC unroll 8
+                for (int i = 0; i < size; ++i)
+                    filling[h + i] = { sum(sums[i].re), sum(sums[i].im) };
+            });
+            for (Index h = 0; h < correction.holes; ++h) {
+                const Index v = correction.hole[h] / lane_count, lane = correction.hole[h] % lane_count;
+                row[v].re[lane] = filling[h].real(), row[v].im[lane] = filling[h].imag();
+            }
+            for (Index v = 0, m = 0; v < vectors; ++v, m += lane_count) {
+                if (antennas % lane_count == 0)
+                    stream_interleaved(out + at + m, row[v]);
+                else
+                    store_some(out + at + m, row[v], std::min<Index>(lane_count, antennas - m));
+            }
+        }
+    }
     finish_streaming();
 }
 

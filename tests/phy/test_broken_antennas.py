@@ -56,7 +56,7 @@ def test_rough_wavefronts_on_an_uneven_array_blame_only_the_dead(seed):
 def test_filling_the_holes_saves_the_weak_users(monkeypatch):
     sent = Link("medium", 22, settings={"power_spread_db": 25}, dead_antennas=4)
     assert sent.lost(sent.receive(iterations=1)) == 0
-    monkeypatch.setattr(holes, "_fill", lambda *_: None)
+    monkeypatch.setattr(holes.Waves, "filter", lambda *_: np.zeros((4, 64), np.complex64))
     assert sent.lost(sent.receive(iterations=1)) > 12
 
 

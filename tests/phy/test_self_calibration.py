@@ -86,12 +86,15 @@ def test_the_calibration_improves_from_frame_to_frame():
     assert errors[-1] < 0.8 * errors[0] < 0.05
 
 
-def test_oscillators_that_restart_cost_no_frame():
-    sent = Link("small", frames=4)
-    phases = np.exp(7j * np.random.default_rng(0).random(8))
-    frames = sent.receive(sent.samples * np.where(sent.from_frame(2), phases, 1))
+@pytest.mark.parametrize("antennas, frames", [(8, 4), (128, 2)])
+def test_oscillators_that_restart_cost_no_frame(antennas, frames):
+    sent, half = Link(load_profile("small").replace(antennas=antennas), frames=frames), frames // 2
+    phases = np.exp(7j * np.random.default_rng(0).random(antennas))
+    frames = sent.receive(sent.samples * np.where(sent.from_frame(half), phases, 1))
     assert sent.lost(frames) == 0
-    assert [frame.warnings for frame in frames] == [[], []] + 2 * [[UNCALIBRATED, NO_BEARINGS]]
+    assert [frame.warnings for frame in frames] == half * [[]] + half * [
+        [UNCALIBRATED, NO_BEARINGS]
+    ]
 
 
 def test_a_file_is_trusted_only_as_far_as_it_fits():

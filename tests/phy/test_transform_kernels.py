@@ -62,7 +62,15 @@ def test_passes_over_the_samples(count, antennas, stations):
         np.testing.assert_allclose(target, wanted, 0, 1e-3)
         np.testing.assert_allclose(level, np.abs(wanted.view(np.float32)).mean(axis=1), 1e-4)
 
-    kernels.load("signal").weigh_rows(samples, signatures[0], target)
-    np.testing.assert_allclose(target, samples * signatures[0], 0, 1e-5)
+    holes, weights = (
+        np.arange(antennas, dtype=np.int32)[::-3][:stations].copy(),
+        normal(count, antennas, seed=2),
+    )
+    wiener, wanted = signatures[: len(holes)], samples * weights
+    kernels.load("signal").correct_band(
+        samples[None], weights, holes, wiener, target[None], 0, count
+    )
+    wanted[:, holes] = wanted @ wiener.T
+    np.testing.assert_allclose(target, wanted, 0, 1e-3)
     medians = np.sort(np.abs(samples) ** 2, axis=0)[count // 2]
     np.testing.assert_allclose(median_power(samples), medians, 1e-5)

@@ -33,8 +33,21 @@ void add_stations(const Stations& stations,
                   Index count,
                   Index antennas);
 
-// out = values x weights, for `count` samples.
-void weigh(const Sample* values, const Sample* weights, Index count, Sample* out);
+struct Correction {
+    Index subcarriers, antennas, holes;
+    const Sample* weights; // (subcarriers, antennas)
+    const int32_t* hole;   // (holes,): which antennas they are
+    const Sample* filter;  // (holes, antennas)
+};
+
+// out = spectrum x weights on subcarriers [first, end) of (symbols, subcarriers, antennas), and
+// then out[hole] = filter x out.
+void correct_band(const Correction& correction,
+                  const Sample* spectrum,
+                  Index symbols,
+                  Index first,
+                  Index end,
+                  Sample* out);
 
 // The FFT of `size` samples, a multiple of 256, or its inverse. `out` may be `in`.
 void long_fft(const Sample* in, Index size, bool inverse, Sample* out);

@@ -14,15 +14,28 @@ void medians(const Array& values, const Array& result)
     median_power(in<Sample>(values, { rows, columns }), rows, columns, out<float>(result, { columns }));
 }
 
-// Each row of (rows, width) values by the same weights.
-void weigh_rows(const Array& values, const Array& weights, const Array& result)
+// Subcarriers [first, end), into the same places of `result`.
+void correct(const Array& spectrum,
+             const Array& weights,
+             const Array& holes,
+             const Array& filter,
+             const Array& result,
+             Index first,
+             Index end)
 {
-    const Index rows = values.shape(0), width = values.shape(1);
-    const Sample *source = in<Sample>(values, { rows, width }), *weight = in<Sample>(weights, { width });
-    Sample* target = out<Sample>(result, { rows, width });
+    const Index symbols = spectrum.shape(0), subcarriers = spectrum.shape(1);
+    const Index antennas = spectrum.shape(2), count = holes.size();
+    require(0 <= first && first <= end && end <= subcarriers, "subcarriers");
+    const Correction correction{ subcarriers,
+                                 antennas,
+                                 count,
+                                 in<Sample>(weights, { subcarriers, antennas }),
+                                 indices(holes, { count }, antennas),
+                                 in<Sample>(filter, { count, antennas }) };
+    const Sample* source = in<Sample>(spectrum, { symbols, subcarriers, antennas });
+    Sample* target = out<Sample>(result, { symbols, subcarriers, antennas });
     const Unlocked unlocked;
-    for (Index at = 0; at < rows * width; at += width)
-        weigh(source + at, weight, width, target + at);
+    correct_band(correction, source, symbols, first, end, target);
 }
 
 // Rows [first, end) of the samples, into the same columns of `beams`.
@@ -73,7 +86,7 @@ void transform_whole(const Array& values, bool inverse, const Array& result)
 void bind_band(py::module_& module)
 {
     module.def("median_power", &medians);
-    module.def("weigh_rows", &weigh_rows);
+    module.def("correct_band", &correct);
     module.def("project_samples", &project);
     module.def("add_stations", &add_to_samples);
     module.def("long_fft", &transform_whole);

@@ -67,7 +67,8 @@ class Examination:
         """The array's state from this frame alone, but for its bearings; None if it is empty."""
         found, holes, free = self._roughly(), self.suspects, ArrayState(Model.FREE, self.suspects)
         for number in range(_MOST_ROUNDS):
-            reading = Reading(self._raw, found, ~holes, THOROUGH, None if number else NARROW)
+            extent = (THOROUGH, None) if number else (THOROUGH // 3, NARROW)
+            reading = Reading(self._raw, found, ~holes, *extent)
             if reading.blur > limits.BLURRED:
                 return free
             holes, found = self._holes(reading, found), found and found.then(reading.correction())
@@ -102,7 +103,7 @@ class Examination:
         live, total = ~self.suspects, self.levels.total
         size = np.sqrt(np.where(live, total / np.median(total[live]), 1)).astype(complex)
         start = Calibration(size, coarse_delays(self._raw, live))
-        matrix = Reading(self._raw, start, live, THOROUGH // 2, NARROW).matrix.sum(axis=0)
+        matrix = Reading(self._raw, start, live, THOROUGH // 3, NARROW).matrix.sum(axis=0)
         phases = first_phases(matrix, live)
         # On a short array, rough wavefronts can lead those astray.
         turned, plain = (

@@ -24,11 +24,11 @@ def coarse_delays(raw: Received, live: NDArray[np.bool_]) -> NDArray[np.float64]
     """Where each antenna correlates best with a few others; 0 where a reading can tell."""
     layout, beyond = raw.layout, max(raw.layout.subcarriers - NARROW, 0) // 2
     band = slice(beyond, layout.subcarriers - beyond)
-    heard = raw.spectrum[1::2, band].swapaxes(0, 1)
+    heard = np.ascontiguousarray(raw.spectrum[1::3, band].swapaxes(0, 1))
     references = np.unique(np.quantile(np.flatnonzero(live), _REFERENCES, method="lower"))
     chosen = heard[..., references].conj() * carrier_weights(heard)[..., None] ** 2
     late = np.arange(-1, 1, 1 / 64) * 2 * _LONGEST_DELAY
-    cross = (chosen.swapaxes(1, 2) @ heard).reshape(len(heard), -1)
+    cross = (np.ascontiguousarray(chosen.swapaxes(1, 2)) @ heard).reshape(len(heard), -1)
     power = power_of(phasor(np.outer(late, layout.frequencies[band])) @ cross)
     power = (power / (np.median(power, axis=0) + 1e-30)).reshape(len(late), len(references), -1)
     power[:, np.arange(len(references)), references] = 0  # an antenna's own noise

@@ -4,12 +4,15 @@ Zeros would raise every beam's sidelobes: with 5 % of `paper`'s antennas gone, t
 The paths' Toeplitz covariance R gives the Wiener estimate from the live antennas, R_hl R_ll^-1 y.
 """
 
+import itertools
 import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import kernels
 from .. import buffers
 from ..detection.cancelling import without_users
 from ..detection.demapper import Moments
@@ -26,56 +29,70 @@ _FILLING_ERROR = 2.0  # of the noise, if a third of the directions are empty
 _GROWN = 4.0  # of a user's power in the filter
 
 
+@dataclass(frozen=True, eq=False)
+class Waves:
+    turns: NDArray[Any]  # of phase from one antenna to the next, at the carrier
+    power: NDArray[Any]
+    noise: float
+
+    def filter(self, holes: NDArray[np.bool_], stretch: float) -> NDArray[np.complex64]:
+        """(holes, antennas), at ``stretch`` times the carrier."""
+        steering = phasor(np.outer(-stretch * np.arange(len(holes)), self.turns))
+        lags = (steering @ self.power.astype(np.complex64)).astype(complex) / len(holes)
+        lags[0] += max(self.noise, 1e-5 * lags[0].real, 1e-30)
+        rows, wiener = matrix_of(lags)[~holes], np.zeros((holes.sum(), len(holes)), np.complex64)
+        wiener[:, ~holes] = np.linalg.solve(rows[:, ~holes], rows[:, holes]).conj().T
+        return wiener
+
+
+def corrected(
+    raw: Received, weights: Any, holes: Any = None, waves: Waves | None = None
+) -> Received:
+    """A new spectrum: times the weights, and with what these waves would put into the holes."""
+    layout, spectrum = raw.layout, buffers.empty(raw.spectrum.shape, np.complex64)
+    weights = np.ascontiguousarray(np.broadcast_to(weights, spectrum.shape[1:]), np.complex64)
+    given = np.ascontiguousarray(raw.spectrum), weights, np.flatnonzero(holes).astype(np.int32)
+    squint = layout.antennas * layout.antenna_delay * layout.bandwidth_hz
+    edges = np.linspace(0, layout.subcarriers, math.ceil(squint / _SQUINT) + 1).astype(int)
+
+    def correct(band: slice) -> None:
+        stretch = 1 + layout.frequencies[band].mean() / layout.carrier_hz
+        wiener = waves.filter(holes, stretch) if waves else weights[:0]
+        kernels.load("signal").correct_band(*given, wiener, spectrum, band.start, band.stop)
+
+    each(correct, [slice(*ends) for ends in itertools.pairwise(np.unique(edges))])
+    return replace(raw, spectrum=spectrum)
+
+
 def estimate_through_holes(
-    received: Received, holes: NDArray[np.bool_], previous: Estimate | None, shift: float
-) -> Estimate:
-    """Fills the caller's own spectrum and estimates, again if a user has come or grown."""
-    layout = received.layout
-    if not holes.any():
-        return estimate_channel(received, previous, shift)
+    raw: Received, weights: Any, holes: NDArray[np.bool_], previous: Estimate | None, shift: float
+) -> tuple[Estimate, Received]:
+    """Fills them from the last paths and estimates, again if a user has come or grown."""
+    layout = raw.layout
     if previous is None or not len(previous.channel.user):
-        _fill_blindly(received, holes)
-        previous, shift = estimate_channel(received), 0.0
+        filled = corrected(raw, weights, holes, _beams_for_waves(raw, weights, holes))
+        previous, shift = estimate_channel(filled), 0.0
     for _ in range(3):
-        paths, noise = previous.channel, previous.noise.variance
-        _fill(received, holes, paths.positions(layout, 1), paths.power, noise, slice(None))
-        previous, shift = estimate_channel(received, previous, shift), 0.0
+        paths = previous.channel
+        waves = Waves(paths.positions(layout, 1), paths.power, previous.noise.variance)
+        filled = corrected(raw, weights, holes, waves)
+        previous, shift = estimate_channel(filled, previous, shift), 0.0
         if np.all(
             previous.channel.user_power(layout.users) <= _GROWN * paths.user_power(layout.users)
         ):
             break
-    return previous
+    return previous, filled
 
 
-def _fill_blindly(received: Received, holes: NDArray[np.bool_]) -> None:
-    """The pilots only, from the power in their beams; each round lowers its sidelobes."""
+def _beams_for_waves(raw: Received, weights: Any, holes: NDArray[np.bool_]) -> Waves:
+    """Until there are paths. Each filling lowers the beams' sidelobes."""
     basis = beam_basis(np.hanning(len(holes) + 2)[1:-1], 2)
     turns = (np.arange(basis.count) + basis.first) / basis.grid
+    some = (raw.spectrum[raw.pilot_symbols[-2:]] * weights * ~holes).astype(np.complex64)
     for _ in range(3):
-        power = basis.power_of(received.spectrum[received.pilot_symbols, 1::4]).mean(axis=1)
-        _fill(received, holes, turns, power, 0.0, received.pilot_symbols)
-
-
-def _fill(
-    received: Received, holes: NDArray[np.bool_], turns: Any, power: Any, noise: float, symbols: Any
-) -> None:
-    """For waves of this ``power``, whose phase ``turns`` so much from one antenna to the next."""
-    layout, live, place = received.layout, np.flatnonzero(~holes), np.arange(len(holes))
-    squint = np.abs(turns).max(initial=0) * len(holes) * layout.bandwidth_hz / layout.carrier_hz
-    edges = np.linspace(0, layout.subcarriers, math.ceil(squint / _SQUINT) + 2).astype(int)
-
-    def fill_band(band: slice) -> None:
-        stretch = 1 + layout.frequencies[band].mean() / layout.carrier_hz
-        lags = phasor(-np.outer(place, turns * stretch)).astype(complex) @ power / len(holes)
-        lags[0] += max(noise, 1e-6 * lags[0].real, 1e-30)
-        rows = matrix_of(lags)[live]
-        wiener = np.zeros((len(holes), len(holes) - len(live)), np.complex64)
-        wiener[live] = np.linalg.solve(rows[:, live], rows[:, holes]).conj()
-        for symbol in np.arange(len(received.spectrum))[symbols]:
-            heard = received.spectrum[symbol, band]
-            heard[:, holes] = heard @ wiener
-
-    each(fill_band, list(map(slice, edges, edges[1:])))
+        waves = Waves(turns, basis.power_of(some).mean(axis=1), 0.0)
+        some[..., holes] = some @ waves.filter(holes, 1.0).T
+    return waves
 
 
 def refilled(

@@ -21,7 +21,7 @@ ERROR_OVER_NOISE = 0.02  # nor is one that adds under 0.1 dB to the noise
 IMITATED = 4.0  # times the blur, over the antennas: what multipath can pass off as such an error
 QUIETER = 0.6  # what focusing must leave of the quietest beams, before any station is found
 WORTH_TELLING = 1e-2  # 5.7 degrees; antennas 0.2 m out of place give a quarter of it
-STEP = 0.15  # of a glance's correction: drift is followed in seconds, as exactly as by a survey
+STEP = 0.2  # of a glance's correction: drift is followed in seconds, as exactly as by a survey
 
 # Paths, or free signatures.
 SHARP = 0.08  # the blur that a calibration may leave, to have been all that was wrong
@@ -29,6 +29,7 @@ BLURRED = 0.5  # more is no multipath, even if no calibration would help
 MOST_HOLES = 0.3  # of the antennas; past this, the rest cannot tell what those heard
 MOST_MISMATCHED = 0.1  # these do hear the users, and free signatures can use them
 EVEN_LINE = 0.01  # squared radians by which stated positions may miss an even line
+WORSE = 1.25  # times what the last frame's paths left: look at the array without waiting
 LONGEST_WAIT = 32  # frames between thorough readings
 
 # Bearings.

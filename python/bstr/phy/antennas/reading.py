@@ -14,6 +14,7 @@ from .calibration import Calibration
 from .levels import carrier_weights
 
 GLANCE, THOROUGH = 1024, 12288  # snapshots; N of them give a gain to about 1 / N of its power
+_AT_ONCE = GLANCE // 2  # so that they stay in the cache
 
 
 class Reading:
@@ -45,7 +46,7 @@ class Reading:
             np.ones(measured.shape[:2], np.complex64),
         )
         # On a short array T and the gains are slow to part, but rounds are cheap.
-        for _ in range((1 if snapshots <= 2 * GLANCE else 3) + 64 // layout.antennas):
+        for _ in range((1 if snapshots <= 2 * GLANCE else 3) * (1 + 24 // layout.antennas)):
             self.lags = toeplitz.lags_of(self.matrix, self._gains * live)
             self._gains = toeplitz.better_gains(self.matrix, self.lags, self._gains, live)
             if sources:
@@ -116,16 +117,20 @@ def _covariances(
     """(2, antennas, antennas) of a size near 1, and the snapshots behind the two together."""
     data = raw.layout.numerology.data_symbols
     symbols = data[raw.lost[data] <= max(0.5, raw.lost[data].min())]
-    count = min(snapshots, len(symbols) * width) // 2 * 2
-    places = np.arange(count)
-    subcarrier = (raw.layout.subcarriers - width) // 2 + places * width // count
-    rows = raw.spectrum[symbols[(places + raw.index) % len(symbols)], subcarrier]
-    if weights is not None:
-        rows *= weights[subcarrier]
-    rows.view(np.float32)[:] *= carrier_weights(rows)[:, None]
-    # Real and imaginary parts as columns of their own, for which NumPy does half the work.
-    real = np.stack([half.T @ half for half in np.split(rows.view(np.float32), 2)])
-    matrix = (
-        real[:, ::2, ::2] + real[:, 1::2, 1::2] + 1j * (real[:, 1::2, ::2] - real[:, ::2, 1::2])
+    pieces = max(min(snapshots, len(symbols) * width) // (2 * _AT_ONCE), 1)
+    count = 2 * _AT_ONCE * pieces
+    real = np.zeros((2, 2 * raw.layout.antennas, 2 * raw.layout.antennas), np.float32)
+    for total, half in zip(real, np.arange(count).reshape(2, _AT_ONCE, pieces)):
+        for places in half.T:
+            subcarrier = (raw.layout.subcarriers - width) // 2 + places * width // count
+            rows = raw.spectrum[symbols[(places + raw.index) % len(symbols)], subcarrier]
+            if weights is not None:
+                rows *= weights[subcarrier]
+            # With real and imaginary parts as columns of their own, NumPy does half the work.
+            parts = rows.view(np.float32)
+            parts *= carrier_weights(rows)[:, None]
+            total += parts.T @ parts
+    matrix = real[:, ::2].view(np.complex64).conj() + 1j * real[:, 1::2].view(np.complex64).conj()
+    return matrix / (np.median(np.diagonal(matrix, 0, 1, 2).real) + np.float32(1e-20)), min(
+        count, len(symbols) * width
     )
-    return matrix / (np.median(np.diagonal(matrix, 0, 1, 2).real) + np.float32(1e-20)), count

@@ -1,15 +1,11 @@
-"""What the receiver believes of the array, and how it corrects a spectrum for that."""
+"""What the receiver believes of the array."""
 
-import dataclasses
 import enum
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import kernels
-from .. import buffers
-from ..estimation.received import Received
 from . import limits
 from .calibration import Calibration
 
@@ -51,20 +47,3 @@ class ArrayState:
         return (
             self.model is other.model and abs(moved.sum()) > limits.ONE_WAVE * np.abs(moved).sum()
         )
-
-    def corrected(self, raw: Received) -> Received:
-        """Calibrated, with zeros in the holes: a new spectrum if there is anything to correct."""
-        if self.found is None:
-            return weighted(raw, ~self.holes) if self.holes.any() else raw
-        return weighted(raw, self.found.weights(raw.layout) * ~self.holes)
-
-
-def weighted(raw: Received, weights: NDArray[np.generic]) -> Received:
-    spectrum = buffers.empty(raw.spectrum.shape, np.complex64)
-    row, run = weights.astype(np.complex64).ravel(), kernels.load("signal").weigh_rows
-    run(
-        np.ascontiguousarray(raw.spectrum).reshape(-1, len(row)),
-        row,
-        spectrum.reshape(-1, len(row)),
-    )
-    return dataclasses.replace(raw, spectrum=spectrum)

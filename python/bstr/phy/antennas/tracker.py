@@ -1,4 +1,4 @@
-"""Looks after the array from frame to frame. A sound one costs one glance a frame."""
+"""Looks after the array from frame to frame. A sound one costs only glances."""
 
 from dataclasses import replace
 
@@ -12,9 +12,9 @@ from . import limits
 from .bearings import is_even_line, with_bearings
 from .examination import Examination
 from .free_channel import estimate_free_channel
-from .holes import estimate_through_holes
+from .holes import corrected, estimate_through_holes
 from .reading import GLANCE, THOROUGH, Reading
-from .state import ArrayState, Model, weighted
+from .state import ArrayState, Model
 
 
 class ArrayTracker:
@@ -40,23 +40,30 @@ class ArrayTracker:
         frame, old = Examination(settings, raw, known_dead), self._state
         if np.count_nonzero(~frame.levels.silent) < 2:
             return estimate_channel(raw), raw, None
-        even = is_even_line(raw.layout)
-        state = self._follow(frame, raw) if even else ArrayState(Model.SURVEYED, frame.suspects)
-        if previous and old and not state.points_as(old):
-            previous = None
-        if state.sparse:
-            corrected = state.corrected(raw)
-            estimate = estimate_through_holes(corrected, state.holes, previous, shift)
-        else:  # free signatures ask only that the antennas' noise be even
-            corrected = weighted(raw, frame.levels.even_noise)
-            estimate = estimate_free_channel(corrected, previous, shift)
-        if not even:
-            estimate, located = with_bearings(raw.layout, estimate)
-            state = replace(state, located=located)
-        return estimate, corrected, replace(state, faults=frame.levels.faults(state))
+        if not is_even_line(raw.layout):
+            state = ArrayState(Model.SURVEYED, frame.suspects)
+            return _fit(frame, raw, state, previous, shift)
+        self._age += 1
+        # A glance at a long array is dear, and a fault of it soon shows in the estimate.
+        if (
+            previous
+            and old
+            and raw.index % (1 + raw.layout.antennas // 128)
+            and not frame.suspects[~old.holes].any()
+        ):
+            fit = _fit(frame, raw, old, previous, shift)
+            if 1 - fit[0].explained < limits.WORSE * (1 - previous.explained):
+                return fit
+            if (state := self._follow(frame, raw)) is old:
+                return fit
+        else:
+            state = self._follow(frame, raw)
+        return _fit(
+            frame, raw, state, None if old and not state.points_as(old) else previous, shift
+        )
 
     def _follow(self, frame: Examination, raw: Received) -> ArrayState:
-        self._age += 1
+        """The state for this frame: the very same, unless the array has had to be read in full."""
         state = self._state or ArrayState(Model.PATHS, frame.suspects)
         found, live = state.found, ~state.holes
         if self._state and self._age <= limits.LONGEST_WAIT:
@@ -83,3 +90,21 @@ class ArrayTracker:
             self._patience = max(self._patience, limits.LONGEST_WAIT // 4)
         self._state = new or self._state
         return new or state
+
+
+def _fit(
+    frame: Examination, raw: Received, state: ArrayState, previous: Estimate | None, shift: float
+) -> tuple[Estimate, Received, ArrayState]:
+    weights = state.found.weights(raw.layout) if state.found else 1
+    if not state.sparse:  # free signatures ask only that the antennas' noise be even
+        received = corrected(raw, frame.levels.even_noise)
+        estimate = estimate_free_channel(received, previous, shift)
+    elif state.holes.any():
+        estimate, received = estimate_through_holes(raw, weights, state.holes, previous, shift)
+    else:
+        received = corrected(raw, weights) if state.found else raw
+        estimate = estimate_channel(received, previous, shift)
+    if state.model is Model.SURVEYED:
+        estimate, located = with_bearings(raw.layout, estimate)
+        state = replace(state, located=located)
+    return estimate, received, replace(state, faults=frame.levels.faults(state))

@@ -36,7 +36,7 @@ def clean(layout: Layout, work: Samples, weights: Any, notes: Notes) -> tuple[ND
     block = layout.symbol_length // 2
     impulses = find_impulses(work.level, block)
     blanked = surely_crashes(work.values, work.level, impulses)
-    work.blank(blanked)
+    work.level[blanked] = 0  # the samples follow at the end, when they have likely been copied
     for _ in range(_PASSES):
         stations = cancel_stations(layout, work)
         if not stations:
@@ -48,8 +48,9 @@ def clean(layout: Layout, work: Samples, weights: Any, notes: Notes) -> tuple[ND
             work.blank(impulses)
             blanked, stations = np.union1d(blanked, impulses), cancel_stations(layout, work)
         notes = note_stations(notes, layout, stations, weights)
-    work.blank(impulses)  # smooth ones too, if no station explains them
-    return np.union1d(blanked, impulses), notes
+    blanked = np.union1d(blanked, impulses)  # smooth ones too, if no station explains them
+    work.blank(blanked)
+    return blanked, notes
 
 
 def _energy(level: NDArray[np.float32], rows: NDArray[np.intp]) -> float:

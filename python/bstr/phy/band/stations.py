@@ -41,10 +41,13 @@ def _window(size: int) -> NDArray[np.float64]:
     return np.kaiser(size, 12) / np.sqrt(size)
 
 
-def _spectra(pieces: NDArray[Any], starts: Any, size: int, scale: float) -> tuple[Any, Any]:
-    """(starts, bins, antennas) over the whole sampled band, and its power over the antennas."""
-    count, antennas = len(starts), pieces.shape[1]
-    taper = np.tile((_window(size) / scale).astype(np.complex64), (count, 1))
+def _spectra(pieces: NDArray[Any], starts: Any, present: Any, scale: float) -> tuple[Any, Any]:
+    """(starts, bins, antennas) over the whole sampled band, and its power over the antennas.
+
+    ``present`` is (starts, bins), and says which samples count.
+    """
+    (count, size), antennas = present.shape, pieces.shape[1]
+    taper = (present * (_window(size) / scale)).astype(np.complex64)
     spectra = buffers.empty((count, size, antennas), np.complex64)
     power = np.zeros((count, size), np.float32)
     starts = np.asarray(starts, np.int32)
@@ -83,6 +86,7 @@ def _glance(layout: Layout, samples: NDArray[Any], level: NDArray[Any], scale: f
     starts = _whole_windows(level, size, _GLANCES if antennas > 8 else _LOOKS)
     if len(starts) == 0:
         return np.zeros(size)
+    present = level[starts[:, None] + np.arange(size)] > 0
     if antennas > 8:
         few = np.empty((len(starts), size, 2), "V32")
         for column, first in enumerate((antennas // 16 * 4, antennas // 6 * 4)):
@@ -90,7 +94,7 @@ def _glance(layout: Layout, samples: NDArray[Any], level: NDArray[Any], scale: f
             for row, start in enumerate(starts):
                 few[row, :, column] = run[start : start + size]
         samples, starts = few.view(np.complex64).reshape(-1, 8), size * np.arange(len(starts))
-    return _spectra(samples, starts, size, scale)[1].sum(axis=0, dtype=float)
+    return _spectra(samples, starts, present, scale)[1].sum(axis=0, dtype=float)
 
 
 def _signatures(
@@ -104,7 +108,9 @@ def _signatures(
     starts = _whole_windows(level, size, _LOOKS)
     seen = buffers.empty((len(strongest), _LOOKS, layout.antennas), np.complex64)[:, : len(starts)]
     for window, start in enumerate(starts):
-        spectrum, its_power = _spectra(samples, [start], size, scale)
+        spectrum, its_power = _spectra(
+            samples, [start], level[None, start : start + size] > 0, scale
+        )
         seen[:, window] = spectrum[0, strongest]
         power += its_power[0]
     usual, chosen = np.median(_in_band(layout, power)), np.isin(strongest, _hot_bins(layout, power))
@@ -139,7 +145,7 @@ def _dominant(snapshots: NDArray[Any], guess: NDArray[Any] | None = None) -> NDA
 
 
 def cancel_stations(layout: Layout, work: Samples) -> list[Station]:
-    """Subtracts them from the samples. Those that are missing stay zero."""
+    """Subtracts them from the samples. Those of level 0 count as zeros."""
     samples, level = work.values, work.level
     some = level[::61][level[::61] > 0]
     scale = float(np.median(some)) if len(some) else 0.0
