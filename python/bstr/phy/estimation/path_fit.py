@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import kernels
-from ..threads import in_parts
+from ..threads import each, in_parts
 from ..transforms.beams import TILE, BeamBasis, beam_basis
 from ..waveform.layout import Layout
 
@@ -74,7 +74,8 @@ class PathFit:
 
     @property
     def power(self) -> NDArray[np.float64]:
-        return np.asarray(np.mean(np.abs(self.gain) ** 2, axis=1))
+        parts = self.gain.view(float)
+        return np.asarray(np.einsum("pt,pt->p", parts, parts) / self.gain.shape[1])
 
     @property
     def row(self) -> NDArray[np.intp]:
@@ -99,14 +100,26 @@ class PathFit:
     def refine(self, least_power: Any = 1e-30, move: bool = True, users: Any = None) -> None:
         """One least-squares sweep, user by user. Paths worth under ``least_power`` are dropped."""
         floor = np.array(np.broadcast_to(least_power, self.user.shape), float)
-        everything = self.user, self.position, self.phase, self.gain
         chosen = np.ones(len(floor), bool) if users is None else np.isin(self.user, users)
-        self._keep(chosen)
-        self._kernels.refine_paths(self, floor[chosen], self.energy, move)
-        for whole, part in zip(everything[1:], (self.position, self.phase, self.gain)):
-            whole[chosen] = part
-        self.user, self.position, self.phase, self.gain = everything
+
+        def sweep(paths: NDArray[np.bool_]) -> None:
+            part = copy.copy(self)
+            part._keep(paths)
+            self._kernels.refine_paths(part, floor[paths], self.energy, move)
+            self.position[paths], self.phase[paths] = part.position, part.phase
+            self.gain[paths] = part.gain
+
+        sides = [chosen & side for side in self._sides()]
+        each(sweep, [side for side in sides if side.any()])
+        sweep(chosen & ~sides[0] & ~sides[1])
         self._keep(self.gain.any(axis=1) & np.isfinite(self.gain).all(axis=1))
+
+    def _sides(self) -> list[NDArray[np.bool_]]:
+        """The paths of users who lie wholly on one side of broadside: two sets that share no row."""
+        reach = self.row_step * (self.table.shape[2] / 2 + 2) + self.squint * np.abs(self.position)
+        halves = np.floor((self.position + [[-1], [1]] * reach) / (self.grid / 2))
+        outside = (np.any(halves != half, axis=0) for half in (-1, 0))
+        return [np.bincount(self.user, paths)[self.user] == 0 for paths in outside]
 
     def _keep(self, paths: Any) -> None:
         self.user, self.position = self.user[paths], self.position[paths]

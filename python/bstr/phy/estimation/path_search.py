@@ -42,9 +42,9 @@ def unexplained_rows(fit: PathFit, level: NDArray[Any], least_power: Any) -> NDA
     return np.asarray(rows[(excess[rows] > 0) & ~trough[rows]])
 
 
-def sweep_rows(fit: PathFit, frame_index: int, hurry: bool) -> NDArray[np.intp]:
+def sweep_rows(fit: PathFit, frame_index: int) -> NDArray[np.intp]:
     """This frame's share of a slow sweep, for paths too faint to raise the residual."""
-    frames = _SWEEP_FRAMES * (4 if hurry else 1) if fit.basis.antennas > 16 else 2
+    frames = _SWEEP_FRAMES if fit.basis.antennas > 16 else 2
     return np.arange(frame_index % frames, fit.basis.count, frames)
 
 

@@ -20,6 +20,7 @@ _SETTLED = 1.3  # a round that lowers no beam's residual by this much is the las
 _WORTH_MODELLING = 0.02  # of the noise, for one path or ray
 _HARMLESS = 0.3  # of the weakest user, over the constellation's points: noise that costs nothing
 _UNSETTLED = 1.3  # times the quiet beams' residual; below it, another sweep gains under 0.01 dB
+_SWEEP_TURN = 5  # frames between sweeps while all users are strong; coprime to the other turns
 _PRUNING_FRAMES = 8  # in which every user has a turn, for paths that only repeat others
 
 
@@ -77,6 +78,10 @@ class PilotFit:
     def _harmless(self) -> float:
         return _HARMLESS / 2.0**self._received.layout.bits_per_symbol * self._user_powers()[0]
 
+    def _all_strong(self) -> bool:
+        """Whether nobody would suffer by a path that is fainter than the noise."""
+        return bool(self._harmless() > self.level.min())
+
     def _least_power(self) -> NDArray[Any]:
         """For each row, the power below which a path is not worth modelling."""
         weakest, strongest = self._user_powers()
@@ -117,8 +122,13 @@ class PilotFit:
                 self._round(np.unique(self.fit.user), searching=True)
 
     def _search(self) -> None:
+        sweep: int | None = self._received.index
+        if self._mostly_fitted and self._received.index % _SWEEP_TURN and self._all_strong():
+            sweep = None
+            if not len(unexplained_rows(self.fit, self.level, self._least_power())):
+                return
         near = self._unsettled() if self._mostly_fitted else np.unique(self.fit.user)
-        sweep, searching = self._received.index, True
+        searching = True
         for number in range(_MOST_ROUNDS):
             near, gained = self._round(near, searching, None if number else sweep)
             if scatter.looks_rough(self.fit):
@@ -131,10 +141,8 @@ class PilotFit:
         """One search and fit. Returns whose paths are new, and the most that a beam gained."""
         fit, least, before = self.fit, self._least_power(), self.level
         rows = unexplained_rows(fit, before, least) if searching else np.zeros(0, int)
-        # A path below the noise can wait if nobody would suffer by it, or if none is known yet.
-        hurry = self._harmless() > before.min() or not len(fit.user)
-        if sweep is not None:
-            rows = np.union1d(rows, sweep_rows(fit, sweep, hurry and len(fit.user) > 0))
+        rows = rows if sweep is None else np.union1d(rows, sweep_rows(fit, sweep))
+        hurry = self._all_strong() or not len(fit.user)
         found = find_paths(fit, before, least, rows, near, hurry)
         new = ~scatter.in_a_fan(fit, *found, self.reach) if self.fans else slice(None)
         user, cosine, delay = (part[new] for part in found)
