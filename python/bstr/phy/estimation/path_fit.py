@@ -115,7 +115,7 @@ class PathFit:
         self._keep(self.gain.any(axis=1) & np.isfinite(self.gain).all(axis=1))
 
     def _sides(self) -> list[NDArray[np.bool_]]:
-        """The paths of users who lie wholly on one side of broadside: two sets that share no row."""
+        """The paths of users who lie wholly on one side of broadside. The sets share no row."""
         reach = self.row_step * (self.table.shape[2] / 2 + 2) + self.squint * np.abs(self.position)
         halves = np.floor((self.position + [[-1], [1]] * reach) / (self.grid / 2))
         outside = (np.any(halves != half, axis=0) for half in (-1, 0))
