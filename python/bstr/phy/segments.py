@@ -31,6 +31,10 @@ class Releasable:
         return dataclasses.replace(self, samples=samples)  # type: ignore[call-arg]
 
 
+class Mark:
+    """The same for a segment and its released copies: a key for what is made from their samples."""
+
+
 @dataclass(frozen=True, eq=False)
 class Segment(Releasable):
     """Consecutive ones overlap by more than an OFDM symbol, so each symbol lies whole in one."""
@@ -38,6 +42,7 @@ class Segment(Releasable):
     samples: NDArray[np.complex64]  # (samples, antennas)
     level: NDArray[np.float32]  # (samples,): the mean size of I and Q; 0 where they are missing
     origin: int  # the stream's number for samples[0]
+    mark: Mark = dataclasses.field(default_factory=Mark, kw_only=True)
 
     @property
     def end(self) -> int:
@@ -65,7 +70,7 @@ def joined(segments: Sequence[Segment], start: int, count: int) -> Segment:
     samples = np.zeros((count, segments[0].samples.shape[1]), np.complex64)
     for segment in segments:
         source, target = overlap(segment.origin, len(segment.level), start, count)
-        samples[target] = segment.samples[source]
+        samples[target] = segment.restored().samples[source]
     return Segment(samples, levels(segments, start, count), start)
 
 

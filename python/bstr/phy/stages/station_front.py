@@ -15,7 +15,7 @@ from ..band.report import note_crashes
 from ..notes import Notes
 from ..profile import ReceiverSettings
 from ..samples import Samples
-from ..segments import Segment, usual_level
+from ..segments import Mark, Segment, usual_level
 from ..stations.channel import CohortEstimate
 from ..stations.clock import Clock, follow_clocks
 from ..stations.demodulation import beam_streams, demodulate_cohort, lost_shares, without_delays
@@ -36,15 +36,15 @@ class _InBeams:
 
 
 # A capture's last segment is the next one's first, and need not be transformed twice.
-_latest: "weakref.WeakKeyDictionary[Segment, _InBeams]" = weakref.WeakKeyDictionary()
+_latest: "weakref.WeakKeyDictionary[Mark, _InBeams]" = weakref.WeakKeyDictionary()
 
 
 def _in_beams(capture: StationCapture, segment: Segment, defences: bool) -> _InBeams:
     layout, calibration, notes = capture.header.layout, capture.calibration, Notes()
     purpose = capture.weights.tobytes(), calibration, defences
-    result = _latest.pop(segment, None)
+    result = _latest.pop(segment.mark, None)
     if result is None or result.made_for != purpose:
-        work = Samples(segment.samples, segment.level)
+        work = Samples(segment.restored().samples, segment.level)
         if defences and segment.level.any():
             some = some_samples(work.values, work.level)
             notes = name_antennas(notes, "clipping", clipping_antennas(some))
@@ -63,7 +63,7 @@ def _in_beams(capture: StationCapture, segment: Segment, defences: bool) -> _InB
         cleaned = Segment(np.zeros((0, 0), np.complex64), work.level, segment.origin)
         result = _InBeams(beam_streams(samples, capture.weights), cleaned, notes, purpose)
     if segment is capture.segments[-1]:
-        _latest[segment] = result
+        _latest[segment.mark] = result
     return result
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..antennas.bearings import is_even_line
 from ..numerics import phasor
-from ..segments import Segment, levels
+from ..segments import Mark, Segment, levels
 from ..stations.station import Station
 from ..threads import each
 from ..waveform.layout import Layout
@@ -46,7 +46,7 @@ class Follower:
         self._tracks: dict[int, Track] = {}
         self._earliest: dict[int, int] = {}  # at which a user's next frame may start
         self._taken: list[int] = []  # starts of frames that went to the joint detector
-        self._pieces: dict[Segment, Segment] = {}
+        self._pieces: dict[Mark, Segment] = {}
         self._looks = self._end = 0
         self._band = SubBand(self._grid, [], self.weights, 0, 0)
 
@@ -61,7 +61,7 @@ class Follower:
         return [
             s
             for s in self.expected()
-            if np.count_nonzero(levels(segments, s.first, length)) > least
+            if np.count_nonzero(levels(segments, s.first, length) > 0) > least
         ]
 
     def skip(self, start: int) -> None:
@@ -78,8 +78,11 @@ class Follower:
         ``since_taken`` says that nobody else began before the end of the last frame skipped.
         """
         grid, self._looks = self._grid, self._looks + 1
-        self._pieces = {s: self._pieces.get(s) or decimate(self._layout, s) for s in segments}
-        self._end = end = self._pieces[segments[-1]].end
+        self._pieces = {
+            s.mark: self._pieces.get(s.mark) or decimate(self._layout, s.restored())
+            for s in segments
+        }
+        self._end = end = self._pieces[segments[-1].mark].end
         oldest = end - 2 * grid.frame_length - 2 * grid.prefix
         start = oldest - 2 * grid.symbol_length
         count = end + 2 * grid.symbol_length - start

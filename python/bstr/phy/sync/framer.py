@@ -67,15 +67,13 @@ class Framer:
     def decide(self, segment: Segment) -> tuple[list[AnyCapture], int]:
         """The captures that ``segment`` completes, and where the next frame is to be looked for."""
         self._remember(segment)
-        self._needs_history = False  # at the next decision, most likely
         captures, resume = self._decide(segment)
         # Nothing older can be needed, since the next segment reaches a frame beyond `resume`.
         while (
             len(self._history) > 1 and self._history[1].origin <= resume - self._layout.frame_length
         ):
             del self._history[0]
-        if not self._needs_history:
-            self._history = [each.released() for each in self._history]
+        self._history = [each.released() for each in self._history]
         return captures, resume
 
     def _decide(self, segment: Segment) -> tuple[list[AnyCapture], int]:
@@ -105,9 +103,6 @@ class Framer:
             kept.insert(0, older)
         self._history = kept
 
-    def _restore(self) -> None:
-        self._history = [segment.restored() for segment in self._history]
-
     def _by_preamble(self, segment: Segment) -> tuple[Timing | None, int | None]:
         """The frame at the buffer's start, and the next preamble if it comes before its time."""
         layout, found = self._layout, None
@@ -126,8 +121,6 @@ class Framer:
 
     def _by_pilots(self, segment: Segment, timing: Timing | None) -> tuple[list[AnyCapture], int]:
         layout, length = self._layout, self._layout.frame_length
-        self._restore()
-        self._needs_history = True
         rounds = self._follower.look(self._history, since_taken=not timing and not self._searched)
         everyone, self._searched = [station for stations in rounds for station in stations], True
         self._heard = self._heard or bool(everyone)
@@ -166,7 +159,7 @@ class Framer:
 
     def _whole(self, start: int) -> bool:
         length = self._layout.frame_length
-        present = np.count_nonzero(levels(self._history, start, length))
+        present = np.count_nonzero(levels(self._history, start, length) > 0)
         if self.owned[0] <= start < self.owned[1]:
             self.cut_short += int(self._shortest < present < _DECODABLE_SHARE * length)
         return bool(present >= _DECODABLE_SHARE * length)
@@ -178,11 +171,10 @@ class Framer:
         if abs(start - previous) < 2 * layout.symbol_length or not self._whole(start):
             return []
         if not segment.origin - layout.prefix <= start <= segment.end - layout.frame_length:
-            self._restore()
             segment = joined(self._history, start - self.margin, len(segment.level))
         missed = max(0, round((start - previous) / layout.frame_length) - 1)
         header = Header(layout, self.frames, start, missed, timing.offset_hz)
-        captures, self._needs_history = self._close(), False
+        captures = self._close()
         self.frames, self._last_start, self._last_first = self.frames + 1, start, {}
         parts = segment.samples, segment.level, segment.origin
         return [
