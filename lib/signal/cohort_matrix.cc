@@ -1,6 +1,6 @@
 #include "cohort_matrix.h"
 
-#include "lanes.h"
+#include "blocking.h"
 
 #include <algorithm>
 #include <numeric>
@@ -99,13 +99,21 @@ double Matrix::energy() const
 Matrix operator*(const Matrix& a, const Matrix& b)
 {
     Matrix product(a.rows, b.columns);
+    using Parts = double __attribute__((vector_size(sizeof(Complex))));
     for (Index i = 0; i < a.rows; ++i)
-        for (Index k = 0; k < a.columns; ++k) {
-            const Complex factor = a[i][k];
-            Complex* __restrict to = product[i];
-            for (Index j = 0; j < b.columns; ++j)
-                to[j] += factor * b[k][j];
-        }
+        in_blocks<4>(0, b.columns, [&]<int width>(Size<width>, Index first) {
+            // Sums by a's real parts and by its imaginary ones need no shuffling.
+            Parts by_real[width] = {}, by_imaginary[width] = {};
+            for (Index k = 0; k < a.columns; ++k)
+#pragma GCC unroll 4
+                for (int j = 0; j < width; ++j) {
+                    by_real[j] += a[i][k].real() * load<Parts>(b[k] + first + j);
+                    by_imaginary[j] += a[i][k].imag() * load<Parts>(b[k] + first + j);
+                }
+            for (int j = 0; j < width; ++j)
+                product[i][first + j] = { by_real[j][0] - by_imaginary[j][1],
+                                          by_real[j][1] + by_imaginary[j][0] };
+        });
     return product;
 }
 

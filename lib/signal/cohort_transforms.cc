@@ -9,12 +9,21 @@
 namespace gr::bstr {
 namespace {
 
-void scale(const Sample* from, const Sample* factors, Sample common, Index count, Sample* to)
+// Meanwhile fetches as many samples from `next`, for a later call.
+void scale(const Sample* from,
+           const Sample* factors,
+           Sample common,
+           Index count,
+           Sample* to,
+           const Sample* next = nullptr)
 {
     const Index whole = count / lane_count * lane_count;
     const Complexes all = splat(common);
-    for (Index n = 0; n < whole; n += lane_count)
+    for (Index n = 0; n < whole; n += lane_count) {
+        for (int line = 0; line < lane_count && next; line += 8)
+            prefetch(next + n + line);
         store_interleaved(to + n, load_interleaved(from + n) * load_interleaved(factors + n) * all);
+    }
     for (Index n = whole; n < count; ++n)
         to[n] = from[n] * factors[n] * common;
 }
@@ -52,7 +61,8 @@ void beam_streams(const Sample* samples,
     for (Index first = 0; first < count; first += at_once) {
         const Index some = std::min(at_once, count - first), whole = some / block * block;
         for (Index n = 0; n < some; ++n) {
-            scale(samples + (first + n) * antennas, weights, 1, antennas, weighted);
+            const Sample* from = samples + (first + n) * antennas;
+            scale(from, weights, 1, antennas, weighted, from + 2 * antennas);
             fft(weighted, beams + n * row);
         }
         for (Index beam = 0; beam < antennas; ++beam) {
@@ -126,11 +136,9 @@ void demodulate_rows(const Sample* streams,
     }
     for (Index beam = 0; beam < out.beams; ++beam)
         for (Index n = 0; n < windows.count; ++n) {
-            scale(streams + rows[beam] * length + windows.place[n],
-                  ramp.data(),
-                  factors[n],
-                  size,
-                  turned);
+            const Sample* window = streams + rows[beam] * length + windows.place[n];
+            const Sample* next = window - windows.place[n] + windows.place[(n + 1) % windows.count];
+            scale(window, ramp.data(), factors[n], size, turned, next);
             fft(turned, bins);
             std::copy_n(bins + size - used / 2, used / 2, ordered + width / 2 - used / 2);
             std::copy_n(bins, used - used / 2, ordered + width / 2);

@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import kernels
-from .. import buffers
 from ..numerics import power_of
 from ..waveform.layout import Layout
 from . import tiles
@@ -60,7 +59,7 @@ class Neighbour:
         mixing = (left[:, :kept] * (values[:kept] / (values[0] + 1e-30))).T.astype(np.complex64)
         order, times = np.argsort(channel.delay), layout.numerology.symbol_times
         length = layout.frame_length + 2 * layout.symbol_length
-        streams = buffers.empty((kept, length), np.complex64)
+        streams = np.empty((kept, length), np.complex64)
         kernels.load("signal").modulate_paths(
             np.ascontiguousarray(mixing[:, None, order] * (channel.gain / size)[order].T),
             np.ascontiguousarray(channel.response[order, tiles.occupied(layout)]),
@@ -92,7 +91,7 @@ def cancel(
     cleaned = np.array(spectrum)
     kept = spectrum[0].any(axis=0).astype(np.float32)  # what was erased or notched stays so
     gains = spectrum[0].any(axis=1).astype(float)
-    seen = np.empty((_MOST_STREAMS, *spectrum.shape[1:]), np.complex64)
+    seen = tiles.empty(layout, _MOST_STREAMS)
     for other in neighbours:
         streams, apart_hz = other.streams, cohort.offset_hz - other.cohort.offset_hz
         piece, own = (streams, other.origin, other.origin + streams.shape[1]), seen[: len(streams)]

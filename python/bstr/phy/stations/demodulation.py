@@ -80,10 +80,9 @@ def demodulate_cohort(
 
     That is ``lost``, and all of those that it erases.
     """
-    shape = len(lost), tiles.width(layout)
-    spectrum = buffers.empty((len(cohort.rows), *shape), np.complex64)
+    spectrum = tiles.empty(layout, len(cohort.rows))
     gains, done = (lost < 1) * scale / np.maximum(1 - lost, 0.1), np.zeros(len(lost), bool)
-    timing, power = (cohort.start, cohort.offset_hz), np.zeros(shape, np.float32)
+    timing, power = (cohort.start, cohort.offset_hz), np.zeros(spectrum.shape[1:], np.float32)
     for piece in pieces:
         done |= demodulate_rows(layout, piece, cohort.rows, *timing, gains * ~done, spectrum, power)
     power = power[:, tiles.occupied(layout)][:, :: max(1, layout.subcarriers // 48) | 1]

@@ -22,6 +22,11 @@ class Station:
     rows: NDArray[np.intp]  # its beams in the DFT over the antennas, ascending
     missed_before: int = 0  # frames never found since its previous one
 
+    @property
+    def middle_row(self) -> float:
+        count = len(self.rows)
+        return (int(self.rows[(count - 1) // 2]) + int(self.rows[count // 2])) / 2
+
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
@@ -56,7 +61,7 @@ def agree(layout: Layout, stations: Sequence[Station], slack: float = 1.0) -> bo
 def cohorts_of(layout: Layout, stations: Sequence[Station]) -> tuple[Cohort, ...]:
     """In the order of their beams. A station that agrees with no neighbour is one by itself."""
     cohorts: list[Cohort] = []
-    for station in sorted(stations, key=lambda each: (float(np.median(each.rows)), each.user)):
+    for station in sorted(stations, key=lambda each: (each.middle_row, each.user)):
         for place in reversed(range(len(cohorts))):
             if larger := _joined(layout, cohorts[place], station):
                 cohorts[place] = larger

@@ -195,8 +195,11 @@ class SubBand:
         matrix, share = _whitening(*self._beam_covariance, np.count_nonzero(self._weights))
         plain = self.plain.streams
         streams = buffers.empty(plain.shape, np.complex64)
+        heard = self.present - self._start
+        first, end = (heard[0], heard[-1] + 1) if len(heard) else (0, 0)
+        streams[:, :first] = streams[:, end:] = 0
         # In fixed parts, since rounding may depend on where a product is cut.
-        parts = [slice(at, at + _AT_ONCE) for at in range(0, plain.shape[1], _AT_ONCE)]
+        parts = [slice(at, min(at + _AT_ONCE, end)) for at in range(first, end, _AT_ONCE)]
         each(lambda part: np.matmul(matrix, plain[:, part], out=streams[:, part]), parts)
         return View(self.grid, self._start, streams, share)
 

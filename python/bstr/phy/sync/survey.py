@@ -40,7 +40,7 @@ def survey(layout: Layout, band: View, match: Track, user: int) -> Track:
     if layout.antennas > FEW_ANTENNAS:  # under a strong neighbour, only these may show it
         own[match.beams[:2]] = np.maximum(own[match.beams[:2]], 0.5 * own.max() + 1e-30)
     clearest = np.argsort(-own / chance)[: min(4, np.count_nonzero(own))]
-    beams = np.append(clearest, np.setdiff1d(match.beams[:2], clearest))
+    beams = np.array(list(dict.fromkeys([*clearest, *match.beams[:2]])), np.intp)
     return Track(first, last, match.offset_hz, beams, _rows(layout, own))
 
 
