@@ -153,8 +153,11 @@ def reestimate_channel(
     return PathChannel(user, fit.cosine, fit.delay, gain, channel.symbol_delay, error + smear)
 
 
-def better_timing(layout: Layout, channel: PathChannel, noise: Noise) -> float:
-    """Seconds to move the FFT window by, when some user's paths fall well outside the prefix."""
+def better_timing(layout: Layout, channel: PathChannel, noise: Noise, worth: float = 0.2) -> float:
+    """Seconds to move the FFT window by, when some user's paths fall well outside the prefix.
+
+    The move must lower what they spill by ``worth``, as a share of the noise.
+    """
     if len(channel.user) == 0:
         return 0.0
     users, prefix = layout.users, layout.numerology.prefix_seconds
@@ -163,6 +166,6 @@ def better_timing(layout: Layout, channel: PathChannel, noise: Noise) -> float:
     spill = 2 * channel.power * np.maximum(outside, 0) * layout.numerology.spacing_hz
     tolerated = np.maximum(noise.variance, channel.user_power(users) / 300)
     harm = (spill @ (channel.user[:, None] == np.arange(users)) / tolerated).max(axis=1)
-    if harm[0] - harm.min() < 0.2:
+    if harm[0] - harm.min() < worth:
         return 0.0
     return float(np.median(shifts[harm <= harm.min() + 0.01]))

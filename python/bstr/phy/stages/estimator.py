@@ -49,7 +49,8 @@ class ChannelTracker:
         if previous is None:
             return 0.0
         paths = dataclasses.replace(previous.channel, delay=previous.channel.delay + shift)
-        return better_timing(header.layout, paths, previous.noise)
+        # A move costs far less before the estimate than after it.
+        return better_timing(header.layout, paths, previous.noise, worth=0.05)
 
     def _starting_point(self, header: Header) -> tuple[Estimate | None, float]:
         """The last estimate if this frame keeps its beat, and how much its delays have grown."""
