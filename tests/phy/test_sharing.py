@@ -59,6 +59,15 @@ def test_a_station_that_begins_in_a_released_buffer_keeps_its_first_frame():
     assert same(results, air.receive(samples[: gap[0]], gap[1], samples[sum(gap) :]))
 
 
+@pytest.mark.parametrize("start", [0.3, 0.7, 1.3])
+def test_a_frame_found_late_is_put_together_from_released_buffers(start):
+    air = Air(SMALL, [Sender(start, 20, [(0.3, 0, 0, 0)], frames=(0, 1))])
+    preamble = round(start * air.layout.sample_rate) + np.arange(air.layout.symbol_length)
+    air.samples[preamble] = air.samples[: len(preamble)]
+    results, _ = replayed(air, air.samples)
+    assert air.delivered(results) == 1 and same(results, air.receive())
+
+
 def test_a_released_frame_is_still_retimed():
     paths = (0.6, 0, 20, 0), (-0.6, 0, 20, 0), (0, 3.9, -3, 0)
     air = Air(SMALL.replace(antennas=24), [Sender(0.05, 0, [p], frames=(0,)) for p in paths], 21)

@@ -8,8 +8,6 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-_RELEASED = np.zeros((0, 0), np.complex64)
-
 
 @dataclass(frozen=True, eq=False)
 class Releasable:
@@ -20,10 +18,11 @@ class Releasable:
     )
 
     def released(self) -> Self:
-        return self._with_samples(_RELEASED) if self.read_again else self
+        """With no rows of samples, but still a column for each antenna."""
+        return self._with_samples(vars(self)["samples"][:0].copy()) if self.read_again else self
 
     def restored(self) -> Self:
-        if self.read_again and vars(self)["samples"] is _RELEASED:
+        if self.read_again and not len(vars(self)["samples"]):
             return self._with_samples(self.read_again())
         return self
 
