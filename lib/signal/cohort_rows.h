@@ -17,6 +17,11 @@ struct Rows {
     Rows(Index rows, Index width) : count(rows), vectors(width / lane_count), values(count * vectors) {}
     Rows(Index rows, Index width, const Sample* from, Index stride) : Rows(rows, width)
     {
+        read(from, stride);
+    }
+
+    void read(const Sample* from, Index stride)
+    {
         for (Index row = 0; row < count; ++row)
             for (Index v = 0; v < vectors; ++v)
                 (*this)[v][row] = load_interleaved(from + row * stride + v * lane_count);

@@ -195,4 +195,38 @@ void modulate_paths(
     }
 }
 
+void subtract_streams(const CohortGrid& values,
+                      const CohortGrid& streams,
+                      const std::int32_t* symbols,
+                      Index symbol_count,
+                      const float* kept)
+{
+    const Index width = values.subcarriers, stride = values.symbols * width;
+    const Weights weights(kept, kept + width);
+    Rows heard(values.beams, width), own(streams.beams, width);
+    const auto read_streams = [&](Index t) {
+        own.read(streams.at(0, t), stride), weigh(own, weights, own);
+    };
+    Matrix gram(own.count, own.count), across(heard.count, own.count);
+    for (Index n = 0; n < symbol_count; ++n) {
+        read_streams(symbols[n]);
+        heard.read(values.at(0, symbols[n]), stride);
+        gram.add_scaled(1, products(own, own, 0, own.vectors, true));
+        across.add_scaled(1, products(heard, own, 0, own.vectors));
+    }
+    const Matrix half = inverse_of_lower(cholesky(gram, 1e-5 * gram.trace() + 1e-20));
+    const std::vector<Sample> shares = (across * adjoint(half) * half).samples();
+    std::vector<Complexes> fit(heard.count);
+    for (Index n = 0; n < symbol_count; ++n) {
+        read_streams(symbols[n]);
+        for (Index v = 0; v < own.vectors; ++v) {
+            mix(shares.data(), heard.count, own.count, own[v], fit.data());
+            for (Index beam = 0; beam < heard.count; ++beam) {
+                Sample* place = values.at(beam, symbols[n]) + v * lane_count;
+                store_interleaved(place, load_interleaved(place) - fit[beam]);
+            }
+        }
+    }
+}
+
 } // namespace gr::bstr

@@ -5,6 +5,7 @@ import functools
 import cohort_reference
 import numpy as np
 import pytest
+from gnuradio.bstr import kernels
 from gnuradio.bstr.phy import load_profile
 from gnuradio.bstr.phy.stations import tiles
 from gnuradio.bstr.phy.stations.cancellation import Neighbour
@@ -116,6 +117,17 @@ def test_a_neighbours_stream_is_its_symbols_through_its_echoes(layout):
         expected[(t + 1) * len(times) + whole + times] += waves @ values
     assert close(got, expected * np.vdot(expected, got) / np.vdot(expected, expected))
     assert got.any()  # its scale is left to least squares
+
+
+@pytest.mark.parametrize(("beams", "count"), [(1, 1), (11, 4)])
+def test_streams_are_subtracted_by_least_squares(beams, count):
+    rng, symbols = np.random.default_rng(beams), np.array([1, 3], np.int32)
+    values, streams = normal(rng, beams, 4, 48), normal(rng, count, 4, 48)
+    kept = (rng.random(48) < 0.9).astype(np.float32)
+    own = (streams * kept * np.isin(np.arange(4), symbols)[:, None]).reshape(count, -1)
+    expected = values.reshape(beams, -1) - values.reshape(beams, -1) @ np.linalg.pinv(own) @ own
+    kernels.load("signal").subtract_streams(values, streams, symbols, kept)
+    assert close(values.reshape(beams, -1), expected)
 
 
 @pytest.mark.parametrize(("layout", "users"), [(SMALL, 1), (SMALL, 3), (NARROW, 4)])

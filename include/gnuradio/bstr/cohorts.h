@@ -69,6 +69,14 @@ struct Paths {
 void modulate_paths(
     const Paths& paths, const Sample* sent, Index size, Index prefix, Sample* streams, Index length);
 
+// Takes from each beam of `values` its least-squares fit by the rows of `streams`, on these symbols
+// and where kept (subcarriers) is 1 rather than 0.
+void subtract_streams(const CohortGrid& values,
+                      const CohortGrid& streams,
+                      const std::int32_t* symbols,
+                      Index symbol_count,
+                      const float* kept);
+
 // User u's channel is exp(-j slope[u] x time x subcarrier) x the sum over its components j of
 // gain[symbol][j] response[j][k] signature[j], with time and subcarrier counted from the middle.
 struct Cohort {

@@ -66,14 +66,14 @@ void demodulate_symbols(const Array& streams,
     demodulate_rows(source, length, row, windows, used, target, total);
 }
 
-void modulate(const Array& gain,
-              const Array& response,
-              const Array& delay,
-              const Array& start,
-              const Array& sent,
-              Index size,
-              Index prefix,
-              const Array& streams)
+void neighbour_streams(const Array& gain,
+                       const Array& response,
+                       const Array& delay,
+                       const Array& start,
+                       const Array& sent,
+                       Index size,
+                       Index prefix,
+                       const Array& streams)
 {
     const Index count = delay.size(), symbols = start.size(), used = sent.shape(1);
     const Index rows = streams.shape(0), length = streams.shape(1);
@@ -98,6 +98,18 @@ void modulate(const Array& gain,
     modulate_paths(paths, source, size, prefix, target, length);
 }
 
+void cancel_streams(const Array& values, const Array& streams, const Array& symbols, const Array& kept)
+{
+    const CohortGrid target = grid_of(values), source = grid_of(streams);
+    require(values.writeable(), "read-only");
+    require(source.symbols == target.symbols && source.subcarriers == target.subcarriers, "streams");
+    const Index count = symbols.size();
+    const int32_t* symbol = indices(symbols, { count }, target.symbols);
+    const float* weights = in<float>(kept, { target.subcarriers });
+    const Unlocked unlocked;
+    subtract_streams(target, source, symbol, count, weights);
+}
+
 template <class Value>
 Array array_of(const std::vector<Value>& values, const std::vector<Index>& shape)
 {
@@ -105,16 +117,16 @@ Array array_of(const std::vector<Value>& values, const std::vector<Index>& shape
 }
 
 // Returns the fields of phy.stations.channel's StationChannels, and those of its CohortNoise.
-py::tuple estimate(Index subcarriers,
-                   double spacing_hz,
-                   double prefix_seconds,
-                   double most_drift,
-                   const std::vector<Index>& pilot_symbols,
-                   const Array& spectrum,
-                   const Array& lost,
-                   const std::vector<double>& drifts,
-                   const Array& pilots,
-                   const Optional& soft)
+py::tuple cohort_estimate(Index subcarriers,
+                          double spacing_hz,
+                          double prefix_seconds,
+                          double most_drift,
+                          const std::vector<Index>& pilot_symbols,
+                          const Array& spectrum,
+                          const Array& lost,
+                          const std::vector<double>& drifts,
+                          const Array& pilots,
+                          const Optional& soft)
 {
     const CohortGrid grid = grid_of(spectrum);
     const Index beams = grid.beams, symbols = grid.symbols, width = grid.subcarriers;
@@ -207,7 +219,8 @@ void bind_cohorts(py::module_& module)
     module.def("beam_streams", &to_streams);
     module.def("decimate", &decimate_rows);
     module.def("demodulate_rows", &demodulate_symbols);
-    module.def("modulate_paths", &modulate);
-    module.def("estimate_cohort", &estimate);
+    module.def("modulate_paths", &neighbour_streams);
+    module.def("subtract_streams", &cancel_streams);
+    module.def("estimate_cohort", &cohort_estimate);
     module.def("detect_cohort", &detect_stations);
 }

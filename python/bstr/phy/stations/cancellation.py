@@ -89,24 +89,14 @@ def cancel(
 ) -> NDArray[np.complex64]:
     """A copy of ``spectrum`` (beams, symbols, subcarriers) without them."""
     cleaned = np.array(spectrum)
-    kept = spectrum[0].any(axis=0).astype(np.float32)  # what was erased or notched stays so
-    gains = spectrum[0].any(axis=1).astype(float)
+    heard = spectrum[0] != 0  # what was erased or notched stays so
+    kept, gains = heard.any(axis=0).astype(np.float32), heard.any(axis=1).astype(float)
     seen = tiles.empty(layout, _MOST_STREAMS)
     for other in neighbours:
         streams, apart_hz = other.streams, cohort.offset_hz - other.cohort.offset_hz
         piece, own = (streams, other.origin, other.origin + streams.shape[1]), seen[: len(streams)]
         rows = np.arange(len(streams))
         written = demodulate_rows(layout, piece, rows, cohort.start, apart_hz, gains, own)
-        inside = np.flatnonzero(written)
-        if not len(inside):
-            continue
-        own[:, inside[0] + np.flatnonzero(~written[inside[0] : inside[-1]])] = 0
-        if not kept.all():
-            own[:, inside[0] : inside[-1] + 1] *= kept
-        part = slice(inside[0] * spectrum.shape[2], (inside[-1] + 1) * spectrum.shape[2])
-        own, target = own.reshape(len(own), -1)[:, part], cleaned.reshape(len(cleaned), -1)[:, part]
-        adjoint = own.conj().T
-        gram = (own @ adjoint).astype(complex)
-        gram += (1e-5 * np.trace(gram).real + 1e-20) * np.eye(len(gram))
-        target -= np.linalg.solve(gram.T, (target @ adjoint).T).T.astype(np.complex64) @ own
+        symbols = np.flatnonzero(written).astype(np.int32)
+        kernels.load("signal").subtract_streams(cleaned, own, symbols, kept)
     return cleaned
