@@ -6,13 +6,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..notes import Notes
 from ..numerics import power_of
 from ..samples import Samples
+from .report import name_antennas
 
 _LOOKED_AT = 1 << 17  # values of a frame
 _CLIPPED_SHARE = 0.01
 _DC_SIGNIFICANT = 20.0  # times the power that chance gives a mean
 _DC_HARMFUL = 1e-3  # of the antenna's power: about that of one subcarrier
+
+
+def mend_samples(work: Samples, notes: Notes) -> Notes:
+    """Takes DC offsets off, and names the antennas that had one or that clip."""
+    some = some_samples(work.values, work.level)
+    notes = name_antennas(notes, "clipping", clipping_antennas(some))
+    return name_antennas(notes, "dc_offset", remove_dc(work, some))
 
 
 @functools.lru_cache(maxsize=4)

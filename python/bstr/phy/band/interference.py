@@ -27,7 +27,7 @@ def demodulate_defended(
     drowned = find_long_crashes(demodulated.subcarrier_power)
     demodulated.erase(drowned)
     blanked = blanked[(start <= blanked) & (blanked < start + layout.frame_length)]
-    notes = note_crashes(notes, _runs(blanked, layout.prefix // 4) + _runs(drowned, 1))
+    notes = note_crashes(notes, count_runs(blanked, layout.prefix // 4) + count_runs(drowned, 1))
     return demodulated, note_noise_sources(notes, layout, demodulated)
 
 
@@ -58,5 +58,5 @@ def _energy(level: NDArray[np.float32], rows: NDArray[np.intp]) -> float:
     return float(np.sum((level[rows] / usual_level(level)) ** 2, dtype=float))
 
 
-def _runs(places: NDArray[np.intp], apart: int) -> int:
+def count_runs(places: NDArray[np.intp], apart: int) -> int:
     return int(np.count_nonzero(np.diff(places) > apart)) + (len(places) > 0)

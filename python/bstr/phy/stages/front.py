@@ -5,8 +5,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from ..antennas.report import name_antennas
-from ..antennas.samples import clipping_antennas, remove_dc, some_samples
+from ..antennas.samples import mend_samples
 from ..band.impulses import find_long_crashes
 from ..band.interference import demodulate_defended
 from ..profile import Profile
@@ -38,9 +37,7 @@ def demodulate(profile: Profile, capture: Capture | StationCapture) -> Spectrum 
         result.erase(find_long_crashes(result.subcarrier_power))
     elif profile.receiver.defences:
         work = Samples(capture.samples, capture.level)
-        some = some_samples(work.values, work.level)
-        notes = name_antennas(notes, "clipping", clipping_antennas(some))
-        notes = name_antennas(notes, "dc_offset", remove_dc(work, some))
+        notes = mend_samples(work, notes)
         result, notes = demodulate_defended(layout, work, *timing, weights, notes)
         if work.values is not capture.samples:  # so that a better timing need not clean them again
             changes: Any = {"samples": work.values, "level": work.level, "read_again": None}

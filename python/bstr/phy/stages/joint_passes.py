@@ -10,7 +10,7 @@ from ..antennas.holes import refilled
 from ..codes.code import quantise
 from ..detection import demapper
 from ..detection.cancelling import needs_exact, without_users
-from ..detection.demapper import UNKNOWN_VARIANCE, Moments
+from ..detection.demapper import Moments
 from ..detection.detectors import detector_named
 from ..detection.function_detector import FunctionDetector
 from ..detection.group_detector import GroupDetector
@@ -20,6 +20,7 @@ from ..profile import Profile
 from ..report import CONSTELLATION_POINTS
 from ..values import Beliefs, ChannelState, Llrs, Prior
 from ..values.turbo import new_loop
+from .beliefs import beliefs_of
 
 
 class JointPasses:
@@ -134,9 +135,5 @@ class JointPasses:
         self._report = dataclasses.replace(self._report, constellations=[*earlier, points])
 
     def _beliefs(self, iteration: int) -> Beliefs:
-        layout, known = self._layout, self._detected
-        shape = len(layout.numerology.data_symbols), layout.subcarriers, layout.users
-        mean, variance = np.zeros(shape, np.complex64), np.full(shape, UNKNOWN_VARIANCE, np.float32)
-        planes = self._extrinsic[known].transpose(1, 2, 0).reshape(3, *shape[:2], known.sum())
-        mean.real[..., known], mean.imag[..., known], variance[..., known] = planes
-        return Beliefs(self._state.header, mean, variance, iteration)
+        known = self._detected
+        return beliefs_of(self._state.header, known, self._extrinsic[known], iteration)

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..antennas.report import name_antennas
-from ..antennas.samples import clipping_antennas, remove_dc, some_samples
-from ..band.interference import clean
+from ..antennas.samples import mend_samples
+from ..band.interference import clean, count_runs
 from ..band.report import note_crashes
 from ..notes import Notes
 from ..profile import ReceiverSettings
@@ -46,17 +45,12 @@ def _in_beams(capture: StationCapture, segment: Segment, defences: bool) -> _InB
     if result is None or result.made_for != purpose:
         work = Samples(segment.restored().samples, segment.level)
         if defences and segment.level.any():
-            some = some_samples(work.values, work.level)
-            notes = name_antennas(notes, "clipping", clipping_antennas(some))
-            notes = name_antennas(notes, "dc_offset", remove_dc(work, some))
+            notes = mend_samples(work, notes)
             weights = calibration.weights(layout) if calibration else None
             blanked, notes = clean(layout, work, weights, notes)
             # The peaks of a station that has just begun, or is about to end, are blanked too.
             blanked = blanked[segment.level[blanked] / _CRASH > usual_level(segment.level)]
-            crashes = np.count_nonzero(
-                np.diff(blanked, prepend=-layout.prefix) > layout.prefix // 4
-            )
-            notes = note_crashes(notes, crashes)
+            notes = note_crashes(notes, count_runs(blanked, layout.prefix // 4))
         samples = work.values
         if calibration:
             samples = without_delays(layout, samples, calibration.delay)

@@ -4,14 +4,12 @@ import dataclasses
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import buffers
 from ..codes.code import quantise
-from ..detection.demapper import UNKNOWN_VARIANCE
 from ..profile import ReceiverSettings
 from ..stations.cancellation import Neighbour, cancel, harmful
 from ..stations.detection import Moments, detect_cohort
@@ -23,6 +21,7 @@ from ..values.turbo import new_loop
 from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
 from ..waveform.soft import demap_user, map_user, mode_likelihoods
+from .beliefs import beliefs_of
 from .station_report import StationReport
 
 
@@ -112,7 +111,10 @@ class StationPasses:
         report = self._report.after_pass(self._estimates, self._modes)
         loop = self._header, values, self.loop, self.iteration, None, sent, report
         self._last = Llrs(*loop, wants_prior=True, modes=self._modes.copy())
-        return [self._beliefs(beliefs), self._last] if give_beliefs else [self._last]
+        if not give_beliefs:
+            return [self._last]
+        known = list(beliefs), list(beliefs.values())
+        return [beliefs_of(self._header, *known, self.iteration), self._last]
 
     def close(self) -> list[Beliefs | Llrs]:
         """Tells the decoder that no more passes will come, unless it has finished by itself."""
@@ -149,12 +151,3 @@ class StationPasses:
             if len(again.channels) == len(drifts):
                 estimate = self._estimates[place] = again
         return detect_cohort(layout, spectrum, estimate, moments)
-
-    def _beliefs(self, known: dict[int, NDArray[Any]]) -> Beliefs:
-        layout = self._layout
-        shape = len(layout.numerology.data_symbols), layout.subcarriers, layout.users
-        mean, variance = np.zeros(shape, np.complex64), np.full(shape, UNKNOWN_VARIANCE, np.float32)
-        for user, moments in known.items():
-            planes = moments.reshape(3, *shape[:2])
-            mean.real[..., user], mean.imag[..., user], variance[..., user] = planes
-        return Beliefs(self._header, mean, variance, self.iteration)
