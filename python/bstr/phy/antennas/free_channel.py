@@ -120,8 +120,10 @@ def _peaks_of(delays: NDArray[Any], power: NDArray[Any], most: int, least: float
 class _FreeFit:
     def __init__(self, layout: Layout, heard: Any, sent: Any, times: NDArray[Any]) -> None:
         self._heard, self._sent, self._times = heard, sent, times
+        # The symbols whose residual is kept. On many antennas, half of them tell enough.
+        self.some = slice(None, None, 2 if layout.antennas > 64 and len(heard) > 4 else 1)
         self._layout, self._frequencies = layout, layout.frequencies
-        self.residual, self.drift = heard, 0.0
+        self.residual, self.drift = heard[self.some], 0.0
         self.user, self.delay = np.zeros(0, np.intp), np.zeros(0)
         self.gain = np.zeros((len(heard), 0), np.complex64)
         self._faded = np.zeros((len(heard), 0, layout.subcarriers), np.complex64)  # each one's wave
@@ -134,14 +136,17 @@ class _FreeFit:
     @property
     def noise(self) -> float:
         """The residual's power, with what the fit has taken of the noise put back."""
-        taken = len(self.user) / (self.residual.shape[0] * self.residual.shape[1])
-        return float(np.mean(power_of(self.residual)) / (1 - taken))
+        taken = len(self.user) / self._heard[..., 0].size
+        return float(np.vdot(self.residual, self.residual).real / self.residual.size / (1 - taken))
 
-    def _waves(self, user: Any, delay: Any) -> NDArray[np.complex64]:
+    def _waves(self, user: Any, delay: Any, symbols: slice) -> NDArray[np.complex64]:
         """(symbols, components, subcarriers)"""
-        waves = self._sent[user].swapaxes(0, 1) * phasor(np.outer(-delay, self._frequencies))
+        waves = self._sent[:, symbols].swapaxes(0, 1).take(user, axis=1)
+        waves *= phasor(np.outer(-delay, self._frequencies))
         if self.drift:
-            waves *= phasor(np.outer(-self.drift * self._times, self._frequencies))[:, None]
+            waves *= phasor(np.outer(-self.drift * self._times[symbols], self._frequencies))[
+                :, None
+            ]
         return np.asarray(waves)
 
     def grow(self, users: Any) -> NDArray[np.intp]:
@@ -149,7 +154,8 @@ class _FreeFit:
         symbols, subcarriers, antennas = self.residual.shape
         rng = np.random.default_rng(len(self.user))
         mixing = phasor(rng.random((antennas, 12))) if antennas > 12 else np.eye(antennas)
-        few = self.residual @ mixing.astype(np.complex64)
+        mixing = mixing.astype(np.complex64)
+        few = self._heard @ mixing - self._faded.swapaxes(1, 2) @ (self.signature @ mixing)
         room = _MOST_A_USER - np.bincount(self.user, minlength=len(self._sent))
         found = []
         for user in users:
@@ -160,11 +166,13 @@ class _FreeFit:
         delay = np.array([when for _, when in found])
         if not found:
             return user
-        snapshots = (self._waves(user, delay).conj() @ self.residual).swapaxes(0, 1) / subcarriers
-        left, size, right = np.linalg.svd(snapshots, full_matrices=False)
+        snapshots = (self._waves(user, delay, self.some).conj() @ self.residual).swapaxes(
+            0, 1
+        ) / subcarriers
+        _, size, right = np.linalg.svd(snapshots, full_matrices=False)
         power = size[:, 0] ** 2 / symbols
         own = np.bincount(np.append(self.user, user), np.append(self.power, power))[user]
-        most = min(_MOST_COMPONENTS, symbols * subcarriers // 5) - len(self.user)
+        most = min(_MOST_COMPONENTS, len(self._heard) * subcarriers // 5) - len(self.user)
         new = np.argsort(-power)[: max(most, 0)]
         new = new[
             power[new]
@@ -176,7 +184,6 @@ class _FreeFit:
         ):
             return user[:0]
         self.user, self.delay = np.append(self.user, user[new]), np.append(self.delay, delay[new])
-        self.gain = np.hstack([self.gain, (left[new, :, 0] * size[new, :1]).T])
         self.signature = np.vstack([self.signature, right[new, 0]])
         return np.unique(user[new])
 
@@ -191,19 +198,18 @@ class _FreeFit:
 
         if not len(self.user):
             return
-        waves = self._waves(self.user, self.delay)
+        waves = self._waves(self.user, self.delay, slice(None))
         grams = [blas.cherk(1, symbol.T, trans=2) for symbol in waves]
         matched = waves.conj() @ self._heard
         overlap = self.signature.conj() @ self.signature.T
         seen = np.sum(matched * self.signature.conj(), axis=2)
         gain = np.stack([_solve(gram * overlap, row) for gram, row in zip(grams, seen)])
-        gram = np.einsum("tc,tcd,td->cd", gain.conj(), np.array(grams), gain)
+        gram = sum(own * np.outer(row, row.conj()).T for own, row in zip(grams, gain))
         signature = _solve(gram, np.einsum("tc,tcm->cm", gain.conj(), matched))
         size = np.linalg.norm(signature, axis=1) + np.float32(1e-30)
         self.gain, self.signature = gain * size, signature / size[:, None]
-        waves *= self.gain[..., None]
-        self.residual = self._heard - waves.swapaxes(1, 2) @ self.signature
-        self._faded = waves
+        self._faded = np.multiply(waves, self.gain[..., None], out=waves)
+        self.residual = self._heard[self.some] - waves[self.some].swapaxes(1, 2) @ self.signature
 
     def move(self) -> float:
         """A Newton step on each delay and on the clock's drift; returns the power it promises."""
@@ -211,11 +217,12 @@ class _FreeFit:
             return 0.0
         along = self.signature.conj() @ self.residual.swapaxes(1, 2)
         lever = (2 * np.pi * self._frequencies).astype(np.float32)
-        pull = -((along * self._faded.conj()) @ lever).imag
-        stiffness = power_of(self.gain) * np.sum(lever.astype(float) ** 2) + 1e-30
+        pull = -((along * self._faded[self.some].conj()) @ lever).imag
+        stiffness = power_of(self.gain[self.some]) * np.sum(lever.astype(float) ** 2) + 1e-30
         limit = 0.8 / lever.max()
         step = np.clip(pull.sum(axis=0) / stiffness.sum(axis=0), -limit, limit)
-        times = self._times[:, None] - self._times @ stiffness / stiffness.sum(axis=0)
+        times = self._times[self.some]
+        times = times[:, None] - times @ stiffness / stiffness.sum(axis=0)
         drift = float(np.sum(times * pull) / (np.sum(times**2 * stiffness) + 1e-30))
         self.delay, self.drift = self.delay + step, self.drift + drift
         return float(step @ pull.sum(axis=0) + drift * np.sum(times * pull)) / self.residual.size
@@ -230,14 +237,15 @@ def estimate_free_channel(received: Received, previous: Estimate | None, shift: 
     )
     weight = carrier_weights(heard)
     which = received.pilot_symbols
-    total = power_of(heard).mean()
+    total = np.vdot(heard, heard).real / heard.size
     fit = _FreeFit(
         layout, heard * weight[..., None], sent * weight, layout.numerology.symbol_times[which]
     )
-    users = np.arange(layout.users)
+    users, usual = np.arange(layout.users), 0.0
     if previous and isinstance(previous.channel, FreeChannel):
         fit.follow(previous.channel.echoes, shift, previous.drift)
-        if fit.noise < _STILL_FITS * previous.noise.variance:
+        usual = previous.noise.variance
+        if fit.noise < _STILL_FITS * usual:
             due = (users - received.index) % min(_SWEEP_FRAMES, 1 + layout.users // 8) == 0
             users = users[due | ~np.isin(users, fit.user)]
     for _ in range(_MOST_ROUNDS):
@@ -246,12 +254,12 @@ def estimate_free_channel(received: Received, previous: Estimate | None, shift: 
         grown = promised < 0.2 * before and len(fit.grow(users))
         if grown or promised > _PROGRESS * before:
             fit.refine()
-        if fit.noise > (1 - _PROGRESS) * before:
+        if fit.noise > (1 - _PROGRESS) * before or fit.noise < (1 + _PROGRESS) * usual:
             break
     beams = _beams(layout.antennas)
-    residual = power_of((fit.residual / weight[..., None]) @ beams).mean(axis=0).T
+    residual = power_of((fit.residual / weight[fit.some, :, None]) @ beams).mean(axis=0).T
     residual *= np.float32(fit.noise / (np.mean(power_of(fit.residual)) + 1e-30))
-    noise = Noise.of_residual(residual, len(which), layout.antennas)
+    noise = Noise.of_residual(residual, len(fit.residual), layout.antennas)
     count = np.bincount(fit.user, minlength=layout.users)
     gain_noise = np.outer(count, np.full(len(which), noise.variance / layout.subcarriers))
     gain, error = fading.interpolate(
