@@ -12,15 +12,6 @@ namespace {
 
 constexpr Index antennas_at_once = 64; // so that their symbol stays in the second-level cache
 
-// The window for both parts of each sample, with the transform's scale.
-std::vector<float> taps_of(const float* window, Index antennas)
-{
-    std::vector<float> taps(2 * antennas);
-    for (Index i = 0; i < 2 * antennas; ++i)
-        taps[i] = window[i / 2] / std::sqrt(float(antennas));
-    return taps;
-}
-
 } // namespace
 
 Index copy_samples(const Sample* from, Sample* to, float* level, Index count, Index antennas)
@@ -119,43 +110,6 @@ void transform_beams(const Sample* spectrum,
                 });
             // The transform gives its rows in an order that memory takes slowly.
             std::copy_n(made, out.beams * tile_floats, out.at(t, number));
-        }
-    }
-}
-
-void add_beams(const Sample* spectrum,
-               const float* window,
-               Index antennas,
-               const TiledBeams& beams,
-               Index symbol,
-               Sample* out)
-{
-    thread_local Scratch scratch;
-    const Index grid = beams.beams, first_beam = -(grid / 2), stride = padded(grid);
-    const Fft fft(grid, FFTW_FORWARD);
-    Sample* heard = scratch.take((tile_width + 1) * stride + 8 * tile_width);
-    Sample *rows = heard + stride, *columns = rows + tile_width * stride;
-    const std::vector<float> taps = taps_of(window, antennas);
-    const std::vector<Sample> centring = centring_of(antennas, grid, first_beam, grid);
-
-    for (Index tile = 0; tile < beams.tiles; ++tile) {
-        for (Index first = 0; first < grid; first += 8) {
-            const Index count = std::min<Index>(8, grid - first);
-            for (Index i = 0; i < count; ++i) {
-                const Index row = (first + i - first_beam) % grid;
-                for (int lane = 0; lane < tile_width; lane += lane_count)
-                    store_interleaved(columns + i * tile_width + lane,
-                                      splat(std::conj(centring[row])) *
-                                          load_tile(beams.at(symbol, tile, row) + lane));
-            }
-            transpose(columns, tile_width, count, tile_width, rows + first, stride);
-        }
-        for (Index k = 0; k < tile_width; ++k, spectrum += antennas, out += antennas) {
-            fft(rows + k * stride, heard);
-            const float* given = reinterpret_cast<const float*>(spectrum);
-            const float* added = reinterpret_cast<const float*>(heard);
-            for (Index i = 0; i < 2 * antennas; ++i)
-                reinterpret_cast<float*>(out)[i] = given[i] + taps[i] * added[i];
         }
     }
 }

@@ -28,7 +28,7 @@ def normal(rng, *shape):
 def test_rays_are_the_dense_plane_waves(antennas, every_instruction_set):
     layout, rng = layout_of(SMALL.replace(antennas=antennas)), np.random.default_rng(0)
     spectrum, sent, gain = normal(rng, 5, 192, antennas), normal(rng, 3, 2, 192), normal(rng, 4, 2)
-    user, cosine = np.array([0, 0, 0, 2], np.int32), np.array([0.99, -0.3, -1, 0.01])
+    user, cosine = np.array([0, 0, 0, 2], np.int32), np.array([0.93, 0.99, -1, 0.01])
     delay, fit = np.array([1e-3, 1e-3, 3e-3, 3e-3]), PathFit(layout, spectrum, [1, 4], sent)
     rays = Rays(user, cosine * fit.beams_a_cosine, delay * 2 * np.pi * 6000, gain.astype(complex))
     late = (

@@ -34,13 +34,4 @@ void transform_beams(const Sample* spectrum,
                      const BeamGrid& beams,
                      const TiledBeams& out);
 
-// The adjoint, on a whole cycle of beams centred on broadside, added to one symbol's spectrum:
-// out = spectrum + window x V beams.
-void add_beams(const Sample* spectrum,
-               const float* window,
-               Index antennas,
-               const TiledBeams& beams,
-               Index symbol,
-               Sample* out);
-
 } // namespace gr::bstr

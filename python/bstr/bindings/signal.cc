@@ -66,24 +66,6 @@ void to_beams(const Array& spectrum,
     transform_beams(source, symbol, { taps, antennas, grid, first_beam, target.beams }, target);
 }
 
-void from_beams(const Array& spectrum,
-                const Array& symbols,
-                const Array& window,
-                const Array& beams,
-                const Array& result)
-{
-    const TiledBeams source = tiled(beams);
-    const Index antennas = window.size(), size = source.subcarriers() * antennas;
-    require(source.beams >= antennas, "grid");
-    const Sample* given = in<Sample>(spectrum, { spectrum.shape(0), source.subcarriers(), antennas });
-    const int32_t* symbol = indices(symbols, { source.symbols }, spectrum.shape(0));
-    const float* taps = in<float>(window, { antennas });
-    Sample* target = out<Sample>(result, { source.symbols, source.subcarriers(), antennas });
-    const Unlocked unlocked;
-    for (Index t = 0; t < source.symbols; ++t)
-        add_beams(given + symbol[t] * size, taps, antennas, source, t, target + t * size);
-}
-
 // Demaps into `extrinsic` if it is given, and otherwise maps `prior` into `beliefs`.
 void soft_symbols(const Array& rotations,
                   int bits,
@@ -198,6 +180,7 @@ void detect(const py::list& groups,
 } // namespace
 
 void bind_paths(py::module_& module);
+void bind_rays(py::module_& module);
 void bind_band(py::module_& module);
 void bind_cohorts(py::module_& module);
 void bind_leakage(py::module_& module);
@@ -206,6 +189,7 @@ void bind_pages(py::module_& module);
 void bind_kernels(py::module_& module)
 {
     bind_paths(module);
+    bind_rays(module);
     bind_band(module);
     bind_cohorts(module);
     bind_leakage(module);
@@ -213,7 +197,6 @@ void bind_kernels(py::module_& module)
     module.def("copy_samples", &copy);
     module.def("demodulate", &demodulate);
     module.def("transform_beams", &to_beams);
-    module.def("add_beams", &from_beams);
     module.def("soft_symbols", &soft_symbols);
     module.def("detect", &detect);
 }

@@ -1,6 +1,5 @@
 // The channel estimator's kernels.
 #include <gnuradio/bstr/paths.h>
-#include <gnuradio/bstr/rays.h>
 
 #include "arrays.h"
 
@@ -91,15 +90,6 @@ void correlate(const py::object& source, const Array& chosen, const Array& resul
         correlate_path(fit.model, fit.user[*p], fit.position[*p], fit.phase[*p], target);
 }
 
-template <auto kernel>
-void with_rays(const py::object& source)
-{
-    const Fit fit(source);
-    require(fit.model.taps == ray_taps && fit.model.row_step == 1, "taps");
-    const Unlocked unlocked;
-    kernel(fit.model, Rays{ fit.count, fit.user, fit.position, fit.phase, fit.gain });
-}
-
 void search(const py::object& source,
             const Array& pairs,
             const Array& symbols,
@@ -132,8 +122,6 @@ void power(const Array& beams, float scale, const Array& result)
 
 void bind_paths(py::module_& module)
 {
-    module.def("spread_rays", &with_rays<spread_rays>);
-    module.def("gather_rays", &with_rays<gather_rays>);
     module.def("subtract_paths", &subtract);
     module.def("refine_paths", &refine);
     module.def("correlate_paths", &correlate);

@@ -4,7 +4,7 @@ A non-uniform FFT (rays.h) carries them between their gains and the known symbol
 """
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ... import kernels
 from .. import buffers
-from ..transforms.beams import FRACTIONS, TILE, BeamBasis, beam_basis
+from ..transforms.beams import FRACTIONS, BeamBasis, beam_basis
 from .path_fit import PathFit
 
 _TAPS, _SHAPE = 6, 13.8  # of the kernel, whose aliases are then 100 dB down
@@ -52,40 +52,32 @@ def _gridding(antennas: int) -> tuple[BeamBasis, NDArray[np.float32]]:
     response = np.cos(2 * np.pi * np.outer(place, offsets)) @ _kernel(offsets) / 32
     fractions = np.arange(FRACTIONS + 1)[:, None] / FRACTIONS
     table = _kernel(np.arange(_TAPS) - _TAPS // 2 + 1 - fractions).astype(np.float32)
-    return beam_basis(1 / response, fine_factor), np.stack([table, table], axis=1)
+    return beam_basis(1 / response, fine_factor), table
 
 
-def _model(fit: PathFit, rays: Rays, beams: NDArray[np.float32]) -> SimpleNamespace:
-    """What the kernels read of a PathFit."""
+def _model(fit: PathFit, rays: Rays) -> SimpleNamespace:
+    """What the kernels read."""
     basis, table = _gridding(fit.basis.antennas)
-    position = rays.position * (basis.grid / fit.grid)
     return SimpleNamespace(
-        **vars(rays) | {"position": position},
-        residual=beams,
-        table=table,
-        reach=np.abs(position).max(initial=0),
-        symbols=fit.symbols,
-        wrap_sign=fit.wrap_sign,
+        **vars(rays) | {"position": rays.position * (basis.grid / fit.grid)},
+        sent=fit.symbols,
         squint=fit.squint,
-        row_step=1,
+        window=basis.single_taps,
+        grid=basis.grid,
+        table=table,
     )
 
 
 def without_rays(fit: PathFit, rays: Rays, spectrum: NDArray[Any], which: Any) -> NDArray[Any]:
     """Rows ``which`` of the spectrum, where the fit's symbols were sent, less these rays."""
-    basis, run = _gridding(fit.basis.antennas)[0], kernels.load("signal")
-    count, subcarriers = fit.symbols.shape[1:]
-    beams = buffers.empty((count, subcarriers // TILE, basis.grid, 2, TILE), np.float32)
-    run.spread_rays(_model(fit, rays, beams))
-    residual = buffers.empty((count, subcarriers, basis.antennas), np.complex64)
-    run.add_beams(spectrum, np.asarray(which, np.int32), basis.taps.astype("f4"), beams, residual)
+    residual = buffers.empty((len(which), *spectrum.shape[1:]), np.complex64)
+    run = kernels.load("signal").subtract_rays
+    run(_model(fit, rays), spectrum, np.asarray(which, np.int32), residual)
     return residual
 
 
 def correlate_rays(fit: PathFit, rays: Rays, residual: NDArray[Any]) -> NDArray[np.complex128]:
     """(rays, symbols): the gain that each ray would have if it were alone in ``residual``."""
-    beams = _gridding(fit.basis.antennas)[0].transform(residual, np.arange(len(residual)))
     gain = np.empty((len(rays.user), len(residual)), complex)
-    model = _model(fit, Rays(rays.user, rays.position, rays.phase, gain), beams)
-    kernels.load("signal").gather_rays(model)
+    kernels.load("signal").correlate_rays(_model(fit, replace(rays, gain=gain)), residual)
     return gain
