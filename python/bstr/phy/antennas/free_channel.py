@@ -82,7 +82,7 @@ def _beams(antennas: int) -> NDArray[np.complex64]:
     return phasor(np.outer(place, beam) / antennas) / np.float32(np.sqrt(antennas))
 
 
-def _solve(gram: NDArray[np.complex64], right: NDArray[Any]) -> NDArray[np.complex64]:
+def _solve(gram: Any, right: NDArray[Any]) -> NDArray[np.complex64]:
     """Reads the upper triangle of ``gram``."""
     from scipy.linalg import lapack  # slow to import, and a sparse array does not need it
 

@@ -184,7 +184,8 @@ class PilotFit:
             before = self.level
             fans.refine(residual, before)
             self._look_at(residual := self._residual())
-            if np.max(before / np.maximum(self.level, harmless / 4 + 1e-30)) < 4:
+            gained = np.max(before / np.maximum(self.level, harmless / 4 + 1e-30))
+            if gained < 4 or self.level.max() < harmless:
                 break
 
     def _residual(self) -> NDArray[np.complex64]:
