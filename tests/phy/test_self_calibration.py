@@ -56,6 +56,18 @@ def test_the_first_frame_decodes_and_no_bearing_is_claimed(profile, seed, delay_
     assert report.active.all() and np.isnan(report.cosine).all() and report.detector == "wbstr"
 
 
+@pytest.mark.parametrize("seed", [0, 3])
+def test_at_a_low_carrier_the_users_stay_in_the_visible_sky(seed):
+    sent = Link(load_profile("small").replace(antennas=32, carrier_hz=4e6), 30, seed, **UNEVEN)
+    assert sent.lost(sent.receive()) == 0
+
+
+def test_a_short_array_is_calibrated_beside_a_strong_source():
+    sent = Link("small", noise_sources=1, noise_source_db=20, noise_source_clear=True, **UNEVEN)
+    (frame,) = sent.receive()
+    assert sent.lost([frame]) == 0 and UNCALIBRATED in frame.warnings
+
+
 def test_no_bearing_is_claimed_for_an_interferer_either():
     sent = Link("small", carriers=1)
     shifted = Calibration.perfect(8).steered(sent.layout, 0.2)

@@ -31,9 +31,8 @@ class Examination:
         if not reading.heard:
             return False
         moved = self._holes(reading, found) == reading.live
-        return bool(moved.any()) or (
-            self._calibrating and self._matters(reading.correction(), reading)
-        )
+        wrong = self._calibrating and self._matters(reading.correction(), reading)
+        return wrong or bool(moved.any())
 
     def _holes(self, reading: Reading, found: Calibration | None) -> NDArray[np.bool_]:
         """The antennas that a reading would leave out."""
@@ -58,10 +57,8 @@ class Examination:
         error = np.sum(np.abs(np.diff(gain, 2)) ** 2 + np.diff(turn, 2) ** 2) / (6 * len(gain) - 11)
         chance = 1.5 * reading.typical_variance * (1 + 6 / np.sqrt(live.sum()))
         noise = np.median(self.levels.noise[live] / self.levels.total[live])
-        least = max(
-            limits.ERROR, limits.ERROR_OVER_NOISE * noise, limits.IMITATED * blurred / live.sum()
-        )
-        return bool(error > chance + least)
+        imitated = limits.IMITATED * blurred / live.sum()
+        return bool(error - chance > max(limits.ERROR, limits.ERROR_OVER_NOISE * noise, imitated))
 
     def survey(self, old: Calibration | None) -> ArrayState | None:
         """The array's state from this frame alone, but for its bearings; None if it is empty."""
@@ -80,10 +77,9 @@ class Examination:
             slope, coherence = slope_of(found.gain / (old.gain if old else 1), ~holes)
             # If the phases were nearly right, so were the directions, and they are kept.
             kept = coherence > limits.coherent(np.count_nonzero(~holes))
-            found = found.then(
-                pointing(self._raw.layout, reading, found.delay, slope if kept else None)
-            )
-            found = replace(found.centred(), true_bearings=kept and (not old or old.true_bearings))
+            aim = pointing(self._raw.layout, reading, found.delay, slope if kept else None)
+            true = kept and (not old or old.true_bearings)
+            found = replace(found.then(aim).centred(), true_bearings=true)
             if not old and coherence > limits.ONE_WAVE and reading.lone:
                 # Its shape may be multipath, and the nodes of a standing wave are no fault.
                 plane = kept and found.error(self._raw.layout, ~holes) < limits.MISFIT / 4
@@ -106,7 +102,6 @@ class Examination:
         matrix = Reading(self._raw, start, live, THOROUGH // 3, NARROW).matrix.sum(axis=0)
         phases = first_phases(matrix, live)
         # On a short array, rough wavefronts can lead those astray.
-        turned, plain = (
-            blur(m, live, np.inf) for m in (matrix * np.outer(phases.conj(), phases), matrix)
-        )
-        return start if plain < turned / 2 else Calibration(size * phases, start.delay)
+        turned = blur(matrix * np.outer(phases.conj(), phases), live, np.inf)
+        astray = turned > 2 * blur(matrix, live, np.inf)
+        return start if astray else Calibration(size * phases, start.delay)

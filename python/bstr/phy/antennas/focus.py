@@ -17,6 +17,7 @@ NARROW = 768  # subcarriers; over more, a wave has a different delay at each end
 _LONGEST_DELAY = 2.4e-4  # seconds
 _REFERENCES = np.linspace(0.1, 0.9, 6)  # places along the array
 _SQUINT_ERROR = 0.015  # beamwidths, as measured; echoes that beat move a beam too
+_SKIRTS = 8  # half beamwidths by which the users either side of a gap narrow it
 _FINE = 64  # directions in a beamwidth
 
 
@@ -61,7 +62,8 @@ def pointing(
     of phase, in turns an antenna, if it is known, and ``delay`` is each antenna's.
     """
     count, size = layout.antennas, _FINE * layout.antennas
-    taper = np.cos(np.pi / 2 * np.arange(count) / count) ** 2
+    window = np.sin(np.pi * (np.arange(count) + 0.5) / count)
+    taper = np.correlate(window, window, "full")[count - 1 :]  # so that no sidelobe is negative
     sky = np.fft.irfft(reading.lags * taper, size)
     sky -= np.quantile(sky, 0.1)
     low, high = np.sqrt(np.maximum(sky, limits.EMPTY_SKY * sky.max())).astype(np.float32)
@@ -77,10 +79,8 @@ def pointing(
     cost = running[:, 2 * count :] - running[:, : 2 * count]  # (moves, cuts)
     known, place = shift is not None, np.arange(count) - (count - 1) / 2
     if shift is None:
-        busy = np.flatnonzero((low + high)[beams[: 2 * count]] > 3 * low.min())
-        room = np.abs((np.arange(2 * count)[:, None] - busy + count) % (2 * count) - count)
-        likely = cost.min(axis=0) <= limits.AS_GOOD * cost.min()
-        shift = float(np.argmax((1 + room.min(axis=1, initial=count)) * likely)) / (2 * count)
+        busy = (low + high)[beams[: 2 * count]] > 3 * low.min()
+        shift = _cut(layout, busy, cost.min(axis=0))
     squint = 2 * moves[cost[:, int(2 * count * shift)].argmin(), 0] / size + stretch * shift
     # That is believed as far as it could be so large: from cables, and from users off broadside.
     could_be = 12 * np.var(delay[reading.live] * reading.apart_hz) / count**3 + (stretch / 8) ** 2
@@ -88,3 +88,16 @@ def pointing(
     return Calibration(
         np.exp(-2j * np.pi * shift * place), squint * place / reading.apart_hz, known
     )
+
+
+def _cut(layout: Layout, busy: NDArray[np.bool_], cost: NDArray[Any]) -> float:
+    """As a share of the circle: the middle of the widest gap that the squint allows."""
+    size = len(busy)
+    ahead = (np.flatnonzero(busy) - np.arange(size)[:, None]) % size
+    after = ahead.min(axis=1, initial=size)
+    gap = after + (-ahead % size).min(axis=1, initial=size)
+    # At a low carrier much of the circle is no direction at all, and must stay empty.
+    unseen = size * (1 - 2 * layout.antenna_delay * layout.carrier_hz) - _SKIRTS
+    cost = np.where(gap >= min(unseen, gap.max()), cost, np.inf)
+    cut = np.argmax((1 + gap) * (cost <= limits.AS_GOOD * cost.min()))
+    return float((cut + after[cut] - gap[cut] / 2) % size / size)

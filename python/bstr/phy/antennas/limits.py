@@ -35,7 +35,7 @@ LONGEST_WAIT = 32  # frames between thorough readings
 # Bearings.
 SECOND_SIGNATURE = 3.0  # times the least eigenvalue; noise alone spreads them by less
 ONE_WAVE = 0.6  # mean phasor of one signature; a standing wave has 0.64, random phases less
-EMPTY_SKY = 2e-3  # of the strongest beam: the error of a measured T
+EMPTY_SKY = 4e-3  # of the strongest beam: its sidelobes, and the error of a measured T
 AS_GOOD = 1.1  # times the least misfit of squint; among such cuts of the sky, the emptiest wins
 PLANE_WAVE = 0.7  # of a signature's power, along the best steering vector of stated positions
 AMBIGUOUS = 2.0  # times what that leaves: another direction that leaves less is as likely

@@ -36,7 +36,6 @@ class Reading:
         self.apart_hz = width * layout.numerology.spacing_hz / 2  # the two halves
         weights = calibration.weights(layout) if calibration else None
         measured, self._count = _covariances(raw, weights, snapshots, width)
-        self._power = np.diagonal(measured, 0, 1, 2).real.mean(axis=0) + 1e-30
         # A source of noise may be near by, and no plane wave. The model stands in along it.
         preamble = raw.spectrum[0] * live * (1 if weights is None else weights)
         sources = outside_sources(preamble) if snapshots > GLANCE else None
@@ -53,6 +52,7 @@ class Reading:
                 model = toeplitz.model_of(self.lags, self._gains)
                 model += np.eye(len(live), dtype=np.float32) * (self.matrix - model)
                 self.matrix = model + _aside(measured - model, sources)
+        self._power = np.diagonal(self.matrix, 0, 1, 2).real.mean(axis=0) + 1e-30
         level = np.median(self._power[live])
         coherence = toeplitz.matrix_of(power_of(self.lags).mean(axis=0)) @ live / level**2
         self.variance = (1 + self._power / level / (coherence + 1e-30)) / self._count  # of a gain

@@ -20,11 +20,11 @@ _SENTENCES = {
     "dc_offset": "have a DC offset, which was removed",
 }
 UNCALIBRATED = (
-    "the array is not calibrated, so it was calibrated from the users' pilots; "
+    "the array is not calibrated, so it was calibrated from the users' signals; "
     "run bstr calibrate and give its file as the calibration"
 )
 STALE = (
-    "the calibration file does not fit the array, so it was corrected from the users' pilots; "
+    "the calibration file does not fit the array, so it was corrected from the users' signals; "
     "run bstr calibrate again, with the same antennas in the same order"
 )
 NO_BEARINGS = (

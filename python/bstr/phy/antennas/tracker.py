@@ -45,12 +45,8 @@ class ArrayTracker:
             return _fit(frame, raw, state, previous, shift)
         self._age += 1
         # A glance at a long array is dear, and a fault of it soon shows in the estimate.
-        if (
-            previous
-            and old
-            and raw.index % (1 + raw.layout.antennas // 128)
-            and not frame.suspects[~old.holes].any()
-        ):
+        turn = raw.index % (1 + raw.layout.antennas // 128) == 0
+        if previous and old and not (turn or frame.suspects[~old.holes].any()):
             fit = _fit(frame, raw, old, previous, shift)
             if 1 - fit[0].explained < limits.WORSE * (1 - previous.explained):
                 return fit
@@ -58,18 +54,16 @@ class ArrayTracker:
                 return fit
         else:
             state = self._follow(frame, raw)
-        return _fit(
-            frame, raw, state, None if old and not state.points_as(old) else previous, shift
-        )
+        previous = None if old and not state.points_as(old) else previous
+        return _fit(frame, raw, state, previous, shift)
 
     def _follow(self, frame: Examination, raw: Received) -> ArrayState:
         """The state for this frame: the very same, unless the array has had to be read in full."""
         state = self._state or ArrayState(Model.PATHS, frame.suspects)
         found, live = state.found, ~state.holes
         if self._state and self._age <= limits.LONGEST_WAIT:
-            reading = (
-                Reading(raw, found, live, GLANCE * (2 if found else 1)) if state.sparse else None
-            )
+            snapshots = 2 * GLANCE if found else GLANCE
+            reading = Reading(raw, found, live, snapshots) if state.sparse else None
             if reading and not frame.contradicts(found, reading):
                 found = found and found.then(reading.correction(limits.STEP))
                 self._state, self._patience = replace(state, found=found), 0
