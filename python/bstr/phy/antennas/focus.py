@@ -62,11 +62,8 @@ def pointing(
     of phase, in turns an antenna, if it is known, and ``delay`` is each antenna's.
     """
     count, size = layout.antennas, _FINE * layout.antennas
-    window = np.sin(np.pi * (np.arange(count) + 0.5) / count)
-    taper = np.correlate(window, window, "full")[count - 1 :]  # so that no sidelobe is negative
-    sky = np.fft.irfft(reading.lags * taper, size)
-    sky -= np.quantile(sky, 0.1)
-    low, high = np.sqrt(np.maximum(sky, limits.EMPTY_SKY * sky.max())).astype(np.float32)
+    lag = np.pi * np.arange(count) / count
+    low, high = _sky(reading.lags * np.cos(lag / 2) ** 2)
     stretch = reading.apart_hz / layout.carrier_hz
     beams = np.arange(-size // 2, 3 * size // 2, _FINE // 2)  # twice round
     reach = int(2 * stretch * size) + _FINE
@@ -79,8 +76,9 @@ def pointing(
     cost = running[:, 2 * count :] - running[:, : 2 * count]  # (moves, cuts)
     known, place = shift is not None, np.arange(count) - (count - 1) / 2
     if shift is None:
-        busy = (low + high)[beams[: 2 * count]] > 3 * low.min()
-        shift = _cut(layout, busy, cost.min(axis=0))
+        # Bohman's window is blunter, but has no negative sidelobes to pass for the floor.
+        sky = _sky(reading.lags.sum(axis=0) * ((np.pi - lag) * np.cos(lag) + np.sin(lag)))
+        shift = _cut(layout, sky[beams[: 2 * count]] > 1.5 * sky.min(), cost.min(axis=0))
     squint = 2 * moves[cost[:, int(2 * count * shift)].argmin(), 0] / size + stretch * shift
     # That is believed as far as it could be so large: from cables, and from users off broadside.
     could_be = 12 * np.var(delay[reading.live] * reading.apart_hz) / count**3 + (stretch / 8) ** 2
@@ -88,6 +86,13 @@ def pointing(
     return Calibration(
         np.exp(-2j * np.pi * shift * place), squint * place / reading.apart_hz, known
     )
+
+
+def _sky(lags: NDArray[Any]) -> NDArray[np.float64]:
+    """The amplitude in each direction, above the floor."""
+    power = np.fft.irfft(lags, _FINE * lags.shape[-1])
+    power -= np.quantile(power, 0.1)
+    return np.asarray(np.sqrt(np.maximum(power, limits.EMPTY_SKY * power.max())))
 
 
 def _cut(layout: Layout, busy: NDArray[np.bool_], cost: NDArray[Any]) -> float:
