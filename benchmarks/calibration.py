@@ -1,6 +1,10 @@
 """What an imperfect array and a busy band cost, in dB."""
 
+import functools
 import math
+import multiprocessing
+import os
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import page
@@ -13,7 +17,7 @@ from gnuradio.bstr.sim.sweeps import statistics
 from reception import Recording, Tally
 
 UNEVEN = {"random_phases": True, "gain_error_db": 2}
-SNR_DB = [17.0, 19.0, 21.0, 23.0]
+SNR_DB = [18.0, 19.0, 20.0, 21.0, 23.0]
 FROM_A_REFERENCE = "the same, calibrated from 0.5 s of a reference"
 
 
@@ -23,33 +27,41 @@ def reference_calibration(profile, seed: int):
     return measure_source(layout_of(profile), [samples]).calibration
 
 
-def crossings(profile, draws: int, options: dict, calibrated: bool) -> np.ndarray:
-    errors, sizes = np.zeros((2, len(SNR_DB), draws))
-    for seed in range(draws):
-        file = reference_calibration(profile, seed) if calibrated else None
-        for place, snr_db in enumerate(SNR_DB):
-            tally = Recording(profile, snr_db, seed, 1, **options).receive(profile, Tally(), file)
-            errors[place, seed], sizes[:, seed] = tally.sent - tally.delivered, tally.sent
-            if not errors[place, seed]:  # nor would it at a higher SNR, with the same noise
-                break
-    return statistics.crossings(SNR_DB, errors, sizes, draws, statistics.TARGET)
+def errors_of(profile, options: dict, calibrated: bool, seed: int) -> tuple[list[int], int]:
+    """The codewords lost at each SNR, and those sent."""
+    errors, file = [0] * len(SNR_DB), reference_calibration(profile, seed) if calibrated else None
+    for place, snr_db in enumerate(SNR_DB):
+        tally = Recording(profile, snr_db, seed, 1, **options).receive(profile, Tally(), file)
+        errors[place] = tally.sent - tally.delivered
+        if not errors[place]:  # nor would it at a higher SNR, with the same noise
+            break
+    return errors, tally.sent
+
+
+def crossings(arguments, pool, options: dict, calibrated: bool) -> np.ndarray:
+    work = functools.partial(errors_of, load_profile(arguments.profile), options, calibrated)
+    errors, sent = zip(*pool.map(work, range(arguments.draws)))
+    errors, sizes = np.transpose(errors), np.tile(sent, (len(SNR_DB), 1))
+    return statistics.crossings(SNR_DB, errors, sizes, arguments.draws, statistics.TARGET)
 
 
 def main() -> None:
-    arguments = sweeping.parser(__doc__, "medium", 40).parse_args()
+    arguments = sweeping.parser(__doc__, "medium", 80).parse_args()
     profile, draws = load_profile(arguments.profile), arguments.draws
     dead = math.ceil(0.05 * profile.array.antennas)
     cases = {
-        "random phases and 2 dB gain errors, calibrated from the pilots": UNEVEN,
+        "random phases and 2 dB gain errors, calibrated by the receiver": UNEVEN,
         FROM_A_REFERENCE: UNEVEN,
         f"{dead} dead antennas": {"dead_antennas": dead},
         "antennas 0.2 m out, coupled at -14 dB": {"position_error_m": 0.2, "coupling_db": -14},
         "3 carriers at 20 dB, 5 crashes a second": {"carriers": 3, "crash_rate_hz": 5},
     }
-    perfect, rows = crossings(profile, draws, {}, False), []
-    for case, options in cases.items():
-        cost = crossings(profile, draws, options, case == FROM_A_REFERENCE) - perfect
-        rows.append([case, statistics.decibels(statistics.estimate(cost, draws), "+")])
+    os.environ.update(BSTR_THREADS="1", OPENBLAS_NUM_THREADS="1")  # the draws share the cores
+    with ProcessPoolExecutor(arguments.jobs, multiprocessing.get_context("spawn")) as pool:
+        perfect, rows = crossings(arguments, pool, {}, False), []
+        for case, options in cases.items():
+            cost = crossings(arguments, pool, options, case == FROM_A_REFERENCE) - perfect
+            rows.append([case, statistics.decibels(statistics.estimate(cost, draws), "+")])
     needed = statistics.decibels(statistics.estimate(perfect, draws))
     text = (
         f"A perfect `{arguments.profile}` array on a clean band needs {needed} for a codeword "
