@@ -60,14 +60,7 @@ class Fans:
         gain = np.zeros((len(position), fit.gain.shape[1]), complex)
         self.all = Rays(fit.user[self._path], position, fit.phase[self._path], gain)
         self.unknowns: NDArray[Any] = np.zeros(len(fit.symbols))  # each user's, in effect
-        self._row, self._grams = fit.row[self._path], []
-        ends = np.flatnonzero(np.diff(self.all.user, append=-1)) + 1
-        for mine in map(slice, [0, *ends], ends):
-            beams, phase = (
-                np.subtract.outer(part[mine], part[mine]).astype(np.float32)
-                for part in (position / 2, self.all.phase)
-            )
-            self._grams.append((mine, _dirichlet(beams, antennas) * _sinc(phase)))
+        self._row = fit.row[self._path]
 
     @property
     def rays(self) -> Rays:
@@ -87,15 +80,22 @@ class Fans:
         power = tried * (self._smoothed(power_of(guess).mean(axis=1)) - noise)
         used = power > np.maximum(noise / 2, self._least)
         loading = noise / np.maximum(power, 1e-30) + 1e-4
-        for mine, gram in self._grams:
-            chosen = np.flatnonzero(used[mine])
-            rows = gram[chosen]
-            right = seen[mine][chosen] + rows @ parts[mine]
+        fitted = np.flatnonzero(used | (gain[:, 0] != 0))
+        for mine in np.split(fitted, np.flatnonzero(np.diff(self.all.user[fitted])) + 1):
+            chosen, rows = mine[used[mine]], self._gram(mine)[used[mine]]
+            right = seen[chosen] + rows @ parts[mine]
             parts[mine] = 0
-            system = rows[:, chosen] + np.diag(loading[mine][chosen])
-            parts[mine][chosen] = np.linalg.solve(system, right)
+            parts[chosen] = np.linalg.solve(rows[:, used[mine]] + np.diag(loading[chosen]), right)
         kept = used * min(_STEP / 2, 1) / (1 + loading)
         self.unknowns = np.bincount(self.all.user, kept, len(self.unknowns))
+
+    def _gram(self, rays: NDArray[np.intp]) -> NDArray[np.float32]:
+        """Of some rays of one user."""
+        beams, phase = (
+            np.subtract.outer(part, part).astype(np.float32)
+            for part in (self.all.position[rays] / 2, self.all.phase[rays])
+        )
+        return _dirichlet(beams, self._fit.basis.antennas) * _sinc(phase)
 
     def _smoothed(self, values: NDArray[Any]) -> NDArray[Any]:
         """Each ray's with its neighbours'."""
