@@ -53,6 +53,12 @@ def test_rough_wavefronts_on_an_uneven_array_blame_only_the_dead(seed):
     }
 
 
+def test_dead_antennas_near_the_start_do_not_mislead_the_first_phases():
+    rough = {"angular_spread_deg": 1.5, "scattered_share": 0.3}
+    (frame,) = Link("medium", 26, 8, 1, rough, dead_antennas=3, **UNEVEN).receive()
+    assert frame.array.sparse and antennas(frame) == {"dead_antennas": [4, 10, 61]}
+
+
 def test_filling_the_holes_saves_the_weak_users(monkeypatch):
     sent = Link("medium", 22, settings={"power_spread_db": 25}, dead_antennas=4)
     assert sent.lost(sent.receive(iterations=1)) == 0

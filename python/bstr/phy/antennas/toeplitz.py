@@ -54,15 +54,19 @@ def first_phases(matrix: NDArray[Any], live: NDArray[np.bool_]) -> NDArray[np.co
     matrix = matrix * (np.outer(live, live) & ~np.eye(len(live), dtype=bool))
     # Down a diagonal T cancels, which leaves the steps of phase between neighbours.
     products = matrix[1:, 1:] * matrix[:-1, :-1].conj()
-    steps = np.exp(1j * np.angle(np.linalg.eigh(products)[1][:, -1]))
+    values, vectors = np.linalg.eigh(products)
+    steps = np.exp(1j * np.angle(vectors[:, -1]))
     gains = np.append(1, np.cumprod(steps)).astype(np.complex64)
-    # That chain breaks at each hole. So T is first taken within the runs between holes, and then
-    # each antenna in turn is fitted to those before it, and adds to T.
+    # That chain breaks at each bad antenna. So T is first taken within the runs between holes.
+    # Then each antenna in turn follows its step and those before it, and adds to T.
+    steps *= values[-1] * power_of(vectors[:, -1]) * len(live) ** 2 / 32
     run = np.cumsum(~live)
     lags = lags_of(matrix * (run[:, None] == run), gains) * len(live) / 8
     for m in range(1, len(live)):
         seen = (matrix[m, :m] * gains[:m])[::-1]
-        gains[m] = np.exp(1j * np.angle(np.vdot(lags[1 : m + 1], seen)))
+        gains[m] = np.exp(
+            1j * np.angle(np.vdot(lags[1 : m + 1], seen) + gains[m - 1] * steps[m - 1])
+        )
         lags[1 : m + 1] += seen * gains[m].conj()
     return gains
 
