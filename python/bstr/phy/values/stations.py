@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -37,6 +38,11 @@ class StationCapture(Value):
     def closing(self) -> bool:
         """It holds no frame, and only says that the one before need not wait for more."""
         return not self.stations
+
+    @property
+    def read_again(self) -> Callable[[], NDArray[np.complex64]] | None:
+        """Of a replay, whose next buffer may then wait for this one's memory."""
+        return self.segments[-1].read_again if self.segments else None
 
     @property
     def _span(self) -> tuple[int, int]:
