@@ -94,6 +94,30 @@ def test_dc_offsets_are_removed_and_are_not_taken_for_a_carrier():
     assert sent.lost([frame]) == 0 and frame.findings == {"dc_offset_antennas": [1, 6]}
 
 
+@pytest.mark.parametrize("middle", [0.3, 0.5, 0.8])
+def test_a_voice_that_passes_through_0_hz_is_no_dc_offset(middle):
+    noise = np.random.default_rng(0).standard_normal((20_000, 8), np.float32).view(np.complex64)
+    syllable = 5 * np.exp(-(((np.linspace(0, 1, len(noise)) - middle) / 0.1) ** 2))
+    samples = noise + syllable[:, None].astype(np.float32)
+    level = np.abs(samples.view(np.float32)).mean(axis=1)
+    assert not remove_dc(Samples(samples, level), some_samples(samples, level)).any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_antenna_among_three_is_left_out_though_one_user_sends(seed):
+    sent = Link(load_profile("small").replace(antennas=3, users=1), 28, seed, noisy_antennas=1)
+    (frame,) = sent.receive()
+    assert antennas(frame) == {"noisy_antennas": sent.faults.noisy.tolist()}
+    assert sent.lost([frame]) == 0
+
+
+def test_three_sound_antennas_are_not_blamed_for_a_faint_user():
+    three = load_profile("small").replace(antennas=3, users=1)
+    for seed in range(390, 400):
+        (frame,) = Link(three, 2, seed, position_error_m=0.3, coupling_db=-14).receive()
+        assert not antennas(frame)
+
+
 def test_removing_dc_leaves_gaps_empty():
     noise = np.random.default_rng(0).standard_normal((20_000, 8), np.float32).view(np.complex64)
     samples = noise + np.complex64(5 - 2j)

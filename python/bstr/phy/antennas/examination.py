@@ -44,6 +44,7 @@ class Examination:
         level = np.median(total[live])
         noise = noise / reading.size**2 if self._calibrating else noise
         holes = noise > np.maximum(limit * usual, limits.HARMLESS_NOISE * level)
+        holes &= ~self.levels.hearing(live)  # a small gain may be the model's own error
         allowed = np.maximum((limit - 1) * usual / level, limits.MISFIT)
         holes |= (reading.misfit(self._calibrating) > allowed) | self._dead
         holes |= self.levels.silent | self.levels.intermittent
@@ -83,8 +84,9 @@ class Examination:
             if not old and coherence > limits.ONE_WAVE and reading.lone:
                 # Its shape may be multipath, and the nodes of a standing wave are no fault.
                 plane = kept and found.error(self._raw.layout, ~holes) < limits.MISFIT / 4
-                return ArrayState(Model.PATHS, holes if plane else self.levels.silent | self._dead)
-            found = found if self._matters(found, reading, reading.blur) else None
+                found, holes = None, holes if plane else holes & (self.levels.broken | self._dead)
+            elif not self._matters(found, reading, reading.blur):
+                found = None
         if found and reading.blur > limits.SHARP:
             return free
         state = ArrayState(Model.PATHS, holes, found)

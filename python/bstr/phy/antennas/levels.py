@@ -49,6 +49,14 @@ class Levels:
         )
 
     @property
+    def broken(self) -> NDArray[np.bool_]:
+        """Those that no pattern of waves could explain."""
+        return self.silent | (self.noise > limits.NOISY * np.median(self.noise[~self.silent]))
+
+    def hearing(self, live: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        return np.asarray(self.snr > limits.HEARS * np.median(self.snr[live]))
+
+    @property
     def even_noise(self) -> NDArray[np.float64]:
         """The weights that give every antenna the same noise."""
         floor = self.noise + limits.HARMLESS_NOISE * self.total + 1e-30
@@ -65,9 +73,9 @@ class Levels:
         noise, total = (
             power / (np.median(power[live]) + 1e-30) for power in self.under(state.found)
         )
-        hears = self.snr > limits.HEARS * np.median(self.snr[live])
+        hears = self.hearing(live)
         loud = (noise > limits.STILL_NOISY) & (total > 1 - limits.HEARS)
-        dead = self.silent | self.intermittent | ~hears & ~loud | (total < limits.FAINT)
+        dead = self.silent | (self.intermittent | ~hears) & ~loud | (total < limits.FAINT)
         noisy = ~dead & ~hears
         return {"dead": holes & dead, "noisy": holes & noisy, "mismatched": holes & ~dead & ~noisy}
 

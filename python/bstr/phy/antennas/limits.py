@@ -11,6 +11,7 @@ STILL_NOISY = 2.8  # to be taken back, so that one near the limit does not come 
 HARMLESS_NOISE = 2e-3  # of its signal: 64-QAM bears that
 MISFIT = 0.2  # of its signal; coupling at -14 dB gives a sound end antenna up to 0.12
 CLEAR = 7.0  # times the usual step in misfit between neighbours, by chance or rough wavefronts
+FEWEST_JUDGED = 4  # antennas; with fewer, the model has more unknowns than the covariance
 CORRELATED = 8.0  # of the median over all delays, which noise gives 1.4
 LOST = 2.0  # misfit beyond which an antenna's gain means nothing
 

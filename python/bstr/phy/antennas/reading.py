@@ -84,7 +84,8 @@ class Reading:
         if not calibrating:
             misfit += power_of(self._gains - 1).mean(axis=0)
         scatter = max(np.median(np.abs(np.diff(np.log(others)))), self.typical_variance**0.5)
-        return np.asarray(misfit * (misfit > limits.CLEAR * scatter))
+        judged = len(misfit) >= limits.FEWEST_JUDGED
+        return np.asarray(misfit * (judged & (misfit > limits.CLEAR * scatter)))
 
     def correction(self, step: float = 1.0) -> Calibration:
         """``step`` of the way to these gains. The array's direction, gain and timing stay."""

@@ -15,6 +15,7 @@ _LOOKED_AT = 1 << 17  # values of a frame
 _CLIPPED_SHARE = 0.01
 _DC_SIGNIFICANT = 20.0  # times the power that chance gives a mean
 _DC_HARMFUL = 1e-3  # of the antenna's power: about that of one subcarrier
+_DC_STEADY = 0.3  # of a mean: twice what chance moves the least one by
 
 
 def mend_samples(work: Samples, notes: Notes) -> Notes:
@@ -71,7 +72,7 @@ def remove_dc(work: Samples, some: NDArray[np.complex64]) -> NDArray[np.bool_]:
     if not taper.any():
         return none
     taper /= taper.sum()
-    offset = (taper.astype(np.float32) @ samples.view(np.float32)).view(np.complex64)
+    offset, wander = _mean_and_wander(samples, taper)
     least = max(_DC_HARMFUL, 2 * _DC_SIGNIFICANT * np.sum(taper**2))
     found = power_of(offset / scale) > least * power
     if found.any():
@@ -82,4 +83,14 @@ def remove_dc(work: Samples, some: NDArray[np.complex64]) -> NDArray[np.bool_]:
         for start in range(0, len(level), 256):
             rows = slice(start, start + 256)
             level[rows] = np.abs(samples[rows].view(np.float32)) @ share
-    return np.asarray(found)
+    # A voice's harmonic may pass through 0 Hz too, but does not stay.
+    return np.asarray(found & (wander < _DC_STEADY * np.abs(offset)))
+
+
+def _mean_and_wander(samples: NDArray[np.complex64], taper: NDArray[Any]) -> tuple[Any, Any]:
+    """Each antenna's weighted mean, and how far it is in parts of the frame from that."""
+    turn = np.linspace(0, 2 * np.pi, len(taper))
+    shapes = taper * [np.ones_like(turn), np.sin(turn), np.cos(turn), np.sin(2 * turn)]
+    shapes[1:] -= shapes[1:].sum(axis=1, keepdims=True) * taper  # so that a constant gives none
+    means = (shapes.astype(np.float32) @ samples.view(np.float32)).view(np.complex64)
+    return means[0], np.abs(means[1:]).max(axis=0)
