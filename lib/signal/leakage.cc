@@ -24,14 +24,13 @@ void add_squares(Row& total, float scale, const Row& values)
 // The members' own paths, and those that the group's beams hear at all.
 std::vector<Index> near_paths(const Leakage& given)
 {
-    std::vector<int> heard(given.paths);
-    for (Index r = 0; r < given.rows; ++r)
-        for (Index p = 0; p < given.paths; ++p)
-            heard[p] |= given.signatures[given.row[r] * given.paths + p] != 0;
     std::vector<Index> near;
-    for (Index p = 0; p < given.paths; ++p)
-        if (heard[p] || std::count(given.member, given.member + given.own, given.user[p]))
+    for (Index p = 0; p < given.paths; ++p) {
+        const auto hears = [&](Index row) { return given.signatures[p * given.beams + row] != 0; };
+        if (std::any_of(given.row, given.row + given.rows, hears) ||
+            std::count(given.member, given.member + given.own, given.user[p]))
             near.push_back(p);
+    }
     return near;
 }
 
@@ -42,7 +41,7 @@ std::vector<Row> whitened_signatures(const Leakage& given, const std::vector<Ind
     Row signature(near.size());
     for (Index r = 0; r < given.rows; ++r) {
         for (std::size_t i = 0; i < near.size(); ++i)
-            signature[i] = given.signatures[given.row[r] * given.paths + near[i]];
+            signature[i] = given.signatures[near[i] * given.beams + given.row[r]];
         for (Index j = 0; j < given.rank; ++j)
             add_scaled(whitened[j], given.whitening[r * given.rank + j], signature);
     }

@@ -193,7 +193,7 @@ def test_the_paths_left_out_are_the_least_harmful(seed, every_instruction_set):
     wanted[order] = np.any(np.cumsum(harm[order], axis=0) > tolerated, axis=1)
     wanted[np.argmax(mine * power * energy, axis=1)] = True
     kept, ignored = np.empty(paths, bool), np.empty(2)
-    given = signatures, rows, whitening, power, user, members, tolerated, stray
+    given = signatures.T.copy(), rows, whitening, power, user, members, tolerated, stray
     kernels.load("signal").choose_paths(*given, kept, ignored)
     assert np.array_equal(kept, wanted) and 2 < kept.sum() < 40
     assert np.allclose(ignored, harm[~wanted].sum(axis=0), rtol=1e-4)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from array_support import Link
 from frame_support import Followed
-from gnuradio.bstr import phy
+from gnuradio.bstr import kernels, phy
 from gnuradio.bstr.phy.detection import cancelling
 from gnuradio.bstr.phy.estimation.noise_sources import find_noise_sources
 from gnuradio.bstr.phy.estimation.path_fit import PathFit
@@ -102,3 +102,23 @@ def test_colliding_users_get_the_exact_detector(monkeypatch):
     assert Followed(Receiver(profile), state).report.decoded[[7, 30]].tolist() == [12, 12]
     monkeypatch.setattr(cancelling, "_MOST_USERS", 0)
     assert Followed(Receiver(profile), state).report.decoded[30] < 6
+
+
+@pytest.mark.parametrize("antennas", [8, 33])
+def test_a_fan_is_the_wiener_estimate(antennas, every_instruction_set):
+    rng, user = np.random.default_rng(antennas), np.repeat([3, 1], [7, 5]).astype(np.int32)
+    position, phase = rng.uniform(-6, 6, 12), np.repeat(rng.uniform(0, 5, 4), 3)
+    position[1] = position[0] + 2 * antennas  # a grating lobe
+    loading = rng.uniform(0.01, 1, 12) * (np.arange(12) % 5 != 2)
+    seen, old = rng.normal(size=(2, 12, 3, 2)) @ [1, 1j]
+    old[4] = 0
+    place, band = np.arange(antennas) - (antennas - 1) / 2, (np.arange(400) + 0.5) / 200 - 1
+    across, along = np.outer(position, np.pi * place / antennas), np.outer(phase, band)
+    waves = np.exp(-1j * (across[:, :, None] + along[:, None])).reshape(12, -1)
+    gram = waves.conj() @ waves.T / waves.shape[1] * (user[:, None] == user)
+    used, wanted, gain = loading > 0, np.zeros_like(old), old.copy()
+    wanted[used] = np.linalg.solve(
+        (gram + np.diag(loading))[used][:, used], (seen + gram @ old)[used]
+    )
+    kernels.load("signal").fit_fans(user, position, phase, loading, seen, antennas, gain)
+    assert np.allclose(gain, wanted, atol=2e-3)

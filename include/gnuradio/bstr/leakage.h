@@ -13,9 +13,9 @@
 namespace gr::bstr {
 
 struct Leakage {
-    Index paths, rows, rank, own;
-    const float* signatures;     // (any rows, paths)
-    const std::int32_t* row;     // (rows)
+    Index paths, beams, rows, rank, own;
+    const float* signatures;     // (paths, beams)
+    const std::int32_t* row;     // (rows): the group's beams
     const double* whitening;     // (rows, rank)
     const double* power;         // (paths)
     const std::int32_t* user;    // (paths)

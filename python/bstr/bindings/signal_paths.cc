@@ -1,4 +1,5 @@
 // The channel estimator's kernels.
+#include <gnuradio/bstr/fans.h>
 #include <gnuradio/bstr/paths.h>
 
 #include "arrays.h"
@@ -110,6 +111,30 @@ void search(const py::object& source,
     search_delays(fit.model, pair, count, symbol, used, fft_size, first_bin, target);
 }
 
+// Each run of rays that belong to one user is a fan.
+void fit_fans(const Array& users,
+              const Array& positions,
+              const Array& phases,
+              const Array& loadings,
+              const Array& correlations,
+              Index antennas,
+              const Array& gains)
+{
+    const Index count = users.size(), symbols = gains.shape(1);
+    const int32_t* user = in<int32_t>(users, { count });
+    const double *position = in<double>(positions, { count }), *phase = in<double>(phases, { count });
+    const double* loading = in<double>(loadings, { count });
+    const Gain* seen = in<Gain>(correlations, { count, symbols });
+    Gain* gain = out<Gain>(gains, { count, symbols });
+    const Unlocked unlocked;
+    for (Index r = 0, end = 0; r < count && symbols; r = end) {
+        while (end < count && user[end] == user[r])
+            ++end;
+        const Index at = r * symbols;
+        fit_fan({ end - r, symbols, antennas, position + r, phase + r, loading + r, seen + at, gain + at });
+    }
+}
+
 void power(const Array& beams, float scale, const Array& result)
 {
     const TiledBeams source = tiled(beams);
@@ -126,5 +151,6 @@ void bind_paths(py::module_& module)
     module.def("refine_paths", &refine);
     module.def("correlate_paths", &correlate);
     module.def("search_delays", &search);
+    module.def("fit_fans", &fit_fans);
     module.def("beam_power", &power);
 }

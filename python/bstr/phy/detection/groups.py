@@ -127,10 +127,8 @@ class GroupBuilder:
 
     @functools.cached_property
     def _centre_signatures(self) -> NDArray[Any]:
-        """(rows, paths)"""
-        return np.ascontiguousarray(
-            self.signatures(0.0, slice(None), np.arange(self._basis.count)).T
-        )
+        """(paths, rows)"""
+        return self.signatures(0.0, slice(None), np.arange(self._basis.count))
 
     def significant_paths(
         self,

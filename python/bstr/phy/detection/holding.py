@@ -26,12 +26,14 @@ class HeldGains:
     def of(cls, channel: PathChannel, users: int, run: int) -> "HeldGains":
         true = np.ascontiguousarray(channel.gain.T, np.complex64)
         first = np.arange(len(true)) // run * run
-        gain = true[(first + np.minimum(first + run, len(true))) // 2]
+        middle = (first + np.minimum(first + run, len(true))) // 2
+        gain = true[middle]
         member = (channel.user[:, None] == np.arange(users)).astype(np.float32)
         product = true * gain.conj()
         real, imaginary = np.stack([product.real, product.imag]) @ member
-        factor = (real + 1j * imaginary).astype(np.complex64)
-        factor /= power_of(gain) @ member + np.float32(1e-30)
+        overlap, power = (real + 1j * imaginary).astype(np.complex64), power_of(true) @ member
+        factor = overlap / (power[middle] + np.float32(1e-30))
         factor[power_of(factor) < 0.01] = 1  # a user who comes or goes; its error tells so
-        error = power_of(true - factor[:, channel.user] * gain) @ member
+        error = power + power_of(factor) * power[middle] - 2 * (factor.conj() * overlap).real
+        error = np.maximum(error, np.float32(0))
         return cls(gain, factor, error.T.copy(), error.mean(axis=0))

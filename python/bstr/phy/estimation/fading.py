@@ -1,6 +1,7 @@
 """Carries path gains from the symbols where they were measured to every symbol of the frame."""
 
 import functools
+import itertools
 from typing import Any
 
 import numpy as np
@@ -38,29 +39,35 @@ def interpolate(
     paths. Returns every symbol's gains, and each user's error power. All of a user's paths
     get one filter, since the errors of nearly coincident paths cancel only in their sum.
     """
-    member = (user == np.arange(len(noise))[:, None]).astype(float)
-    power = member @ np.mean(np.abs(gain) ** 2, axis=1) + 1e-30
+    order = np.argsort(user, kind="stable")
+    ends = np.searchsorted(user[order], np.arange(len(noise) + 1)).tolist()
+    paths = [order[first:end] for first, end in itertools.pairwise(ends)]
+    gains = [gain[own] for own in paths]
+    covariance = np.stack([own.T @ own.conj() for own in gains])
+    power = np.trace(covariance, axis1=1, axis2=2).real / len(symbols) + 1e-30
     relative = np.maximum(noise / power[:, None], _LEAST_NOISE)
     every_time = numerology.symbol_times
     times = every_time[symbols]
     shift = np.zeros(len(noise))
     if len(symbols) > 1:
-        turn = member @ np.sum(gain[:, 1:] * gain[:, :-1].conj(), axis=1)
-        shift = np.angle(turn) / np.mean(np.diff(times))
-    still = gain * np.exp(-1j * np.outer(shift, times))[user]
+        shift = np.angle(np.trace(covariance, -1, 1, 2)) / np.mean(np.diff(times))
+    turning = np.exp(1j * np.outer(shift, every_time))
+    back = turning[:, symbols, None].conj()
+    still = (covariance * back * back.conj().swapaxes(1, 2)).real
 
     values, vectors = _modes(numerology, tuple(symbols.tolist()))
-    seen = member @ ((still.real @ vectors) ** 2 + (still.imag @ vectors) ** 2)
+    seen = np.sum(still @ vectors[:, None] * vectors[:, None], axis=2)
     expected = values[:, None] + np.median(relative, axis=1)[:, None]
-    cost = len(symbols) * np.log(np.sum(seen / expected, axis=2) + 1e-30)
+    cost = len(symbols) * np.log(np.sum(np.abs(seen) / expected, axis=2) + 1e-30)
     likeliest = np.argmin(cost + np.log(expected).sum(axis=2), axis=0)
     # One step wider: too narrow a filter costs far more than too wide a one.
     correlations = _correlations(numerology)[:, symbols]
     across = correlations[np.minimum(likeliest + 1, len(_SPREADS_HZ) - 1)]
     measured = across[:, :, symbols] + relative[:, :, None] * np.eye(len(symbols))
     filters = np.linalg.solve(measured, across)
-    parts = np.stack([still.real, still.imag], axis=1) @ filters[user]
-    smooth = (parts[:, 0] + 1j * parts[:, 1]) * np.exp(1j * np.outer(shift, every_time))[user]
+    smooth = np.empty((len(user), len(every_time)), complex)
+    for own, measured_gain, turned in zip(paths, gains, back * filters * turning[:, None]):
+        smooth[own] = measured_gain @ turned
     # The error is that of this filter under the likeliest spread.
     true = correlations[likeliest]
     spread = true[:, :, symbols] @ filters + relative[:, :, None] * filters

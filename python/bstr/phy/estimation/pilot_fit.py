@@ -160,6 +160,8 @@ class PilotFit:
 
     def _search_beside_fans(self, afresh: bool) -> None:
         near = np.unique(self.fit.user)
+        if not afresh and self._all_strong():
+            near = near[(near + self._received.index) % _SWEEP_TURN == 0]
         for number in range(_MOST_ROUNDS):
             self._fit_fans(afresh or number > 0)
             before = self.level

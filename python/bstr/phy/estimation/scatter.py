@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import kernels
 from ..numerics import power_of
 from .path_fit import PathFit
 from .rays import Rays, correlate_rays
@@ -74,28 +75,16 @@ class Fans:
         tried = first | (gain[:, 0] != 0)
         correlation = np.zeros_like(gain)
         correlation[tried] = correlate_rays(self._fit, self.all.take(tried), residual)
-        parts, seen = gain.view(float), correlation.view(float)
         # At first the correlations stand in for the gains, through a taper against sidelobes.
         guess = _TAPER_GAIN * self._smoothed(correlation) if first else gain + correlation
         power = tried * (self._smoothed(power_of(guess).mean(axis=1)) - noise)
         used = power > np.maximum(noise / 2, self._least)
         loading = noise / np.maximum(power, 1e-30) + 1e-4
-        fitted = np.flatnonzero(used | (gain[:, 0] != 0))
-        for mine in np.split(fitted, np.flatnonzero(np.diff(self.all.user[fitted])) + 1):
-            chosen, rows = mine[used[mine]], self._gram(mine)[used[mine]]
-            right = seen[chosen] + rows @ parts[mine]
-            parts[mine] = 0
-            parts[chosen] = np.linalg.solve(rows[:, used[mine]] + np.diag(loading[chosen]), right)
+        places = self.all.user, self.all.position, self.all.phase
+        antennas = self._fit.basis.antennas
+        kernels.load("signal").fit_fans(*places, used * loading, correlation, antennas, gain)
         kept = used * min(_STEP / 2, 1) / (1 + loading)
         self.unknowns = np.bincount(self.all.user, kept, len(self.unknowns))
-
-    def _gram(self, rays: NDArray[np.intp]) -> NDArray[np.float32]:
-        """Of some rays of one user."""
-        beams, phase = (
-            np.subtract.outer(part, part).astype(np.float32)
-            for part in (self.all.position[rays] / 2, self.all.phase[rays])
-        )
-        return _dirichlet(beams, self._fit.basis.antennas) * _sinc(phase)
 
     def _smoothed(self, values: NDArray[Any]) -> NDArray[Any]:
         """Each ray's with its neighbours'."""
@@ -111,16 +100,3 @@ class Fans:
         farthest = np.max(np.abs(self._offset * used).reshape(-1, 2 * self._reach + 1), axis=1)
         usual = int(np.quantile(farthest, 0.95))
         return min(usual + (2 if usual == self._reach else 1), _MOST_REACH)
-
-
-def _sinc(angle: NDArray[np.float32]) -> NDArray[np.float32]:
-    angle = np.where(np.abs(angle) < 1e-6, np.float32(1e-6), angle)
-    return np.asarray(np.sin(angle) / angle)
-
-
-def _dirichlet(beamwidths: NDArray[np.float32], antennas: int) -> NDArray[np.float32]:
-    """v^H v' for two directions this far apart."""
-    cycles = np.rint(beamwidths / antennas)
-    angle = np.float32(np.pi) * (beamwidths - antennas * cycles)
-    sign = 1 if antennas % 2 else 1 - 2 * (cycles % 2)
-    return np.asarray(sign * _sinc(angle) / _sinc(angle / antennas))
