@@ -10,7 +10,8 @@ from .path_fit import PathFit
 
 MOST_PATHS = 24  # a user
 _NEW_PATHS = 4  # a user a round
-_SWEEP_FRAMES = 24  # every direction is searched for every user this often
+_SWEEP_FRAMES = 24  # every direction is searched for every user at least this often
+_SWEPT_A_FRAME = 200_000  # directions x users x subcarriers: a few milliseconds' work
 _FALSE_ALARM = 3e-7  # for each delay tried
 # A wider band is first searched on this many subcarriers, which show any path worth modelling.
 _SCREENED, _SCREENING_ALARM = 768, 2e-5
@@ -44,7 +45,9 @@ def unexplained_rows(fit: PathFit, level: NDArray[Any], least_power: Any) -> NDA
 
 def sweep_rows(fit: PathFit, frame_index: int) -> NDArray[np.intp]:
     """This frame's share of a slow sweep, for paths too faint to raise the residual."""
-    frames = _SWEEP_FRAMES if fit.basis.antennas > 16 else 2
+    users, _, subcarriers = fit.symbols.shape
+    shares = fit.basis.antennas * users * subcarriers // _SWEPT_A_FRAME
+    frames = min(_rows_a_beamwidth(fit) << shares.bit_length(), _SWEEP_FRAMES)
     return np.arange(frame_index % frames, fit.basis.count, frames)
 
 
