@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..estimation.estimator import Estimate
+from ..estimation.free_channel import FreeChannel
 from ..numerics import phasor, power_of
 from ..profile import SPEED_OF_LIGHT
 from ..waveform.layout import Layout
 from . import limits
-from .free_channel import FreeChannel
 
 _ELEVATIONS = np.radians([3, 15, 23, 30, 37, 45, 55, 65])
 _STEPS = 16  # directions tried in a beamwidth

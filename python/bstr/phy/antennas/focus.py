@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..estimation.received import Received
+from ..estimation.received import Received, carrier_weights
 from ..numerics import phasor, power_of
 from ..waveform.layout import Layout
 from . import limits
 from .calibration import Calibration
-from .levels import carrier_weights
 from .reading import Reading
 
 NARROW = 768  # subcarriers; over more, a wave has a different delay at each end of a long array

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..estimation.received import Received
+from ..estimation.received import Received, carrier_weights
 from ..numerics import power_of
 from . import limits
 from .calibration import Calibration
@@ -78,14 +78,6 @@ class Levels:
         dead = self.silent | (self.intermittent | ~hears) & ~loud | (total < limits.FAINT)
         noisy = ~dead & ~hears
         return {"dead": holes & dead, "noisy": holes & noisy, "mismatched": holes & ~dead & ~noisy}
-
-
-def carrier_weights(heard: NDArray[np.complex64]) -> NDArray[np.float32]:
-    """For each row of (..., antennas): 1, or less where a carrier has to be held down."""
-    parts = heard.view(np.float32)
-    power = np.einsum("...m,...m->...", parts, parts)
-    usual = 5 * np.median(power) + np.float32(1e-30)
-    return np.asarray(usual / np.maximum(power, usual), np.float32)
 
 
 def _intermittent(pilots: NDArray[np.complex64]) -> NDArray[np.bool_]:

@@ -7,11 +7,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..estimation.noise_sources import NoiseSources, outside_sources
-from ..estimation.received import Received
+from ..estimation.received import Received, carrier_weights
 from ..numerics import power_of
 from . import limits, toeplitz
 from .calibration import Calibration
-from .levels import carrier_weights
 
 GLANCE, THOROUGH = 1024, 12288  # snapshots; N of them give a gain to about 1 / N of its power
 _AT_ONCE = GLANCE // 2  # so that they stay in the cache

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..estimation.estimator import Estimate, estimate_channel
+from ..estimation.free_fit import estimate_free_channel
 from ..estimation.received import Received
 from ..profile import ReceiverSettings
 from . import limits
 from .bearings import is_even_line, with_bearings
 from .examination import Examination
-from .free_channel import estimate_free_channel
 from .holes import corrected, estimate_through_holes
 from .reading import GLANCE, THOROUGH, Reading
 from .state import ArrayState, Model

@@ -25,3 +25,11 @@ class Received:
     def pilot_symbols(self) -> NDArray[np.intp]:
         """The same, counted among all the symbols."""
         return self.layout.numerology.pilot_symbols[self.usable_pilots]
+
+
+def carrier_weights(heard: NDArray[np.complex64]) -> NDArray[np.float32]:
+    """For each row of (..., antennas): 1, or less where a carrier has to be held down."""
+    parts = heard.view(np.float32)
+    power = np.einsum("...m,...m->...", parts, parts)
+    usual = 5 * np.median(power) + np.float32(1e-30)
+    return np.asarray(usual / np.maximum(power, usual), np.float32)

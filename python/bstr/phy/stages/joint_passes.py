@@ -5,7 +5,6 @@ import dataclasses
 import numpy as np
 from numpy.typing import NDArray
 
-from ..antennas.free_channel import FreeChannel, for_free_channel
 from ..antennas.holes import refilled
 from ..codes.code import quantise
 from ..detection import demapper
@@ -16,6 +15,7 @@ from ..detection.function_detector import FunctionDetector
 from ..detection.group_detector import GroupDetector
 from ..detection.plans import basis_for
 from ..estimation.estimator import reestimate_channel
+from ..estimation.free_channel import FreeChannel, for_free_channel
 from ..profile import Profile
 from ..report import CONSTELLATION_POINTS
 from ..values import Beliefs, ChannelState, Llrs, Prior

@@ -1,27 +1,24 @@
-"""The channel of an array whose beams are not sparse: each echo has a signature of its own.
+"""Fits a FreeChannel to the pilots.
 
 Component c adds gain[c, t] exp(-2j pi f delay[c]) signature[c, m] to antenna m. Gains, signatures
 and delays are fitted in turn by least squares; components are added where the residual has peaks.
 """
 
 import dataclasses
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..estimation import fading
-from ..estimation.channel import PathChannel
-from ..estimation.estimator import Estimate
-from ..estimation.noise import Noise
-from ..estimation.received import Received
 from ..numerics import phasor, power_of
-from ..profile import Profile
 from ..transforms.beams import BeamBasis
 from ..waveform.layout import Layout
 from ..waveform.sequences import pilots
-from .levels import carrier_weights
+from . import fading
+from .estimator import Estimate
+from .free_channel import Echoes, FreeChannel, as_real, unitary_beams
+from .noise import Noise
+from .received import Received, carrier_weights
 
 _MOST_ROUNDS = 12
 _MOST_A_USER = 16
@@ -32,54 +29,6 @@ _STILL_FITS = 1.3  # of the last frame's residual
 # grows with their square: not worth a component.
 _FAINT = 8e-4
 _SWEEP_FRAMES = 8  # every user's residual is searched this often
-
-
-@dataclass(frozen=True, eq=False)
-class Echoes:
-    """What lasts from frame to frame."""
-
-    user: NDArray[np.intp]
-    delay: NDArray[np.float64]
-    signature: NDArray[np.complex64]  # (echoes, antennas), of unit length
-    power: NDArray[Any]
-
-
-@dataclass(frozen=True, eq=False)
-class FreeChannel(PathChannel):
-    """Paths with any real signature in the unitary beams of `mmse`. ``cosine`` means nothing."""
-
-    signature: NDArray[np.float32] = dataclasses.field(kw_only=True)
-    echoes: Echoes = dataclasses.field(kw_only=True)
-    bearing: NDArray[np.float64] = dataclasses.field(kw_only=True)  # (users,), NaN if unknown
-
-    def main_cosine(self, users: int) -> NDArray[np.float64]:
-        return self.bearing
-
-    def at_symbols(self, symbols: Any) -> "FreeChannel":
-        part = super().at_symbols(symbols)
-        return dataclasses.replace(
-            self, gain=part.gain, symbol_delay=part.symbol_delay, error=part.error
-        )
-
-    def signatures(
-        self, layout: Layout, basis: BeamBasis, frequencies: Any, paths: Any, rows: Any
-    ) -> NDArray[np.float32]:
-        values = self.signature[paths][:, rows]
-        return np.array(np.broadcast_to(values, (*np.shape(frequencies), *values.shape)))
-
-    def steering(self, layout: Layout, frequency: float) -> NDArray[np.complex128]:
-        return np.asarray(self.signature @ _beams(layout.antennas).conj().T, complex)
-
-
-def for_free_channel(profile: Profile) -> Profile:
-    """Free signatures do not squint, so the detector needs no more bands than on a tiny array."""
-    return profile.replace(spacing_m=0.1, positions_m=())
-
-
-def _beams(antennas: int) -> NDArray[np.complex64]:
-    """(antennas, beams): the unitary beam transform."""
-    place, beam = np.arange(antennas) - (antennas - 1) / 2, np.arange(antennas) - antennas // 2
-    return phasor(np.outer(place, beam) / antennas) / np.float32(np.sqrt(antennas))
 
 
 def _solve(gram: Any, right: NDArray[Any]) -> NDArray[np.complex64]:
@@ -166,7 +115,7 @@ class _FreeFit:
         delay = np.array([when for _, when in found])
         if not found:
             return user
-        snapshots = (self._waves(user, delay, self.some).conj() @ self.residual).swapaxes(
+        snapshots = (self._waves(user, delay, self.some) @ self.residual.conj()).conj().swapaxes(
             0, 1
         ) / subcarriers
         _, size, right = np.linalg.svd(snapshots, full_matrices=False)
@@ -200,7 +149,7 @@ class _FreeFit:
             return
         waves = self._waves(self.user, self.delay, slice(None))
         grams = [blas.cherk(1, symbol.T, trans=2) for symbol in waves]
-        matched = waves.conj() @ self._heard
+        matched = (waves @ self._heard.conj()).conj()  # the waves are the larger array
         overlap = self.signature.conj() @ self.signature.T
         seen = np.sum(matched * self.signature.conj(), axis=2)
         gain = np.stack([_solve(gram * overlap, row) for gram, row in zip(grams, seen)])
@@ -215,9 +164,9 @@ class _FreeFit:
         """A Newton step on each delay and on the clock's drift; returns the power it promises."""
         if not len(self.user):
             return 0.0
-        along = self.signature.conj() @ self.residual.swapaxes(1, 2)
+        along = self.signature @ self.residual.conj().swapaxes(1, 2)
         lever = (2 * np.pi * self._frequencies).astype(np.float32)
-        pull = -((along * self._faded[self.some].conj()) @ lever).imag
+        pull = (np.multiply(along, self._faded[self.some], out=along) @ lever).imag
         stiffness = power_of(self.gain[self.some]) * np.sum(lever.astype(float) ** 2) + 1e-30
         limit = 0.8 / lever.max()
         step = np.clip(pull.sum(axis=0) / stiffness.sum(axis=0), -limit, limit)
@@ -256,7 +205,7 @@ def estimate_free_channel(received: Received, previous: Estimate | None, shift: 
             fit.refine()
         if fit.noise > (1 - _PROGRESS) * before or fit.noise < (1 + _PROGRESS) * usual:
             break
-    beams = _beams(layout.antennas)
+    beams = unitary_beams(layout.antennas)
     residual = power_of((fit.residual / weight[fit.some, :, None]) @ beams).mean(axis=0).T
     residual *= np.float32(fit.noise / (np.mean(power_of(fit.residual)) + 1e-30))
     noise = Noise.of_residual(residual, len(fit.residual), layout.antennas)
@@ -272,27 +221,9 @@ def estimate_free_channel(received: Received, previous: Estimate | None, shift: 
     chance = noise.variance * (1 + layout.antennas / len(which)) / layout.subcarriers
     kept = heard_users[fit.user] & (fit.power > 2 * chance)
     echoes = Echoes(fit.user[kept], fit.delay[kept], fit.signature[kept], fit.power[kept])
-    channel = _as_real(layout, echoes, gain[kept])
+    channel = as_real(layout, echoes, gain[kept])
     channel = dataclasses.replace(
         channel, symbol_delay=fit.drift * layout.numerology.symbol_times, error=error
     )
     explained = float(1 - residual.mean() / (total + 1e-30))
     return Estimate(channel, noise, fit.drift, explained, np.zeros(0), np.zeros(0), channel)
-
-
-def _as_real(layout: Layout, echoes: Echoes, gain: Any) -> FreeChannel:
-    """A complex signature is two real ones, the second with its gain turned by a quarter."""
-    signature = echoes.signature @ _beams(layout.antennas)
-    parts = np.concatenate([signature.real, signature.imag])
-    size = np.linalg.norm(parts, axis=1, keepdims=True) + np.float32(1e-30)
-    gains = np.concatenate([gain, 1j * gain]) * size
-    users = np.tile(echoes.user, 2)
-    return FreeChannel(
-        users,
-        np.zeros(len(users)),
-        np.tile(echoes.delay, 2),
-        gains,
-        signature=parts / size,
-        echoes=echoes,
-        bearing=np.full(layout.users, np.nan),
-    )
