@@ -117,7 +117,7 @@ private:
             }
         }
         factorise(d_gram.data(), d_load.data(), users, d_lower.data(), [](Index) {});
-        substitute<1>(d_lower.data(), 0, 0, users, d_residual.data());
+        substitute(d_lower.data(), users, d_residual.data());
         for (Index u = 0; u < users; ++u) {
             std::fill(d_column.begin(), d_column.end(), Complexes{});
             d_column[u].re = splat(1.0f);

@@ -160,7 +160,7 @@ private:
         const bool held = d_observer.held(d_symbol);
         if (!held)
             factorise(gram, d_load.data(), users, lower, [&](Index i) { prefetch_statistics(i); });
-        substitute<1>(lower, 0, 0, users, residual);
+        substitute(lower, users, residual);
         in_blocks<4>(users - d_group.own, users, [&]<int width>(Size<width>, Index first) {
             Complexes* columns = d_vectors.data() + (d_group.factor ? first + d_group.own - users : 0) * users;
             if (!held)
@@ -192,7 +192,7 @@ private:
             d_statistics[i] = conj(d_statistics[i]);
         std::fill(d_load.begin(), d_load.end(), d_noise);
         factorise(d_statistics.data(), d_load.data(), rank, d_lower.data(), [](Index) {});
-        substitute<1>(d_lower.data(), 0, 0, rank, residual);
+        substitute(d_lower.data(), rank, residual);
         in_blocks<4>(users - d_group.own, users, [&]<int width>(Size<width>, Index first) {
             for (Index i = 0; i < rank; ++i)
                 std::copy_n(columns + i * users + first, width, &d_vectors[i * width]);

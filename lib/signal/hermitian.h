@@ -92,6 +92,24 @@ substitute(const Complexes* lower, Index start, Index first, Index size, Complex
     }
 }
 
+// The same for one whole vector. Two rows at a time, since one would wait on its own sums.
+inline void substitute(const Complexes* lower, Index size, Complexes* vector)
+{
+    if (size % 2)
+        vector[0] = lower[0].re * vector[0];
+    for (Index i = size % 2; i < size; i += 2) {
+        const Complexes *row = lower + row_start(i), *next = row + i + 1;
+        Complexes value = vector[i], following = vector[i + 1];
+        for (Index k = 0; k < i; ++k) {
+            value.subtract_product(row[k], vector[k]);
+            following.subtract_product(next[k], vector[k]);
+        }
+        vector[i] = value = row[i].re * value;
+        following.subtract_product(next[i], value);
+        vector[i + 1] = next[i + 1].re * following;
+    }
+}
+
 // Columns [first, first + width) of L^-1, interleaved. Each is scaled to start with 1, which keeps
 // it clear of underflow.
 template <int width>

@@ -45,7 +45,8 @@ class ArrayTracker:
             return _fit(frame, raw, state, previous, shift)
         self._age += 1
         # A glance at a long array is dear, and a fault of it soon shows in the estimate.
-        turn = raw.index % (1 + raw.layout.antennas // 128) == 0
+        sound = old is not None and not (old.found or old.holes.any())
+        turn = raw.index % (1 + raw.layout.antennas // 128 * (3 if sound else 1)) == 0
         if previous and old and not (turn or frame.suspects[~old.holes].any()):
             fit = _fit(frame, raw, old, previous, shift)
             if 1 - fit[0].explained < limits.WORSE * (1 - previous.explained):
