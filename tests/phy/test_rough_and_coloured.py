@@ -122,3 +122,11 @@ def test_a_fan_is_the_wiener_estimate(antennas, every_instruction_set):
     )
     kernels.load("signal").fit_fans(user, position, phase, loading, seen, antennas, gain)
     assert np.allclose(gain, wanted, atol=2e-3)
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_fans_do_not_take_a_noise_source_for_rays(seed):
+    rough = {"angular_spread_deg": 3, "scattered_share": 0.3}
+    source = {"noise_sources": 1, "noise_source_clear": True}
+    sent = Link(SMALL.replace(antennas=32, users=6), 28, seed, 3, rough, **source)
+    assert sent.lost(sent.receive()) == 0

@@ -80,7 +80,10 @@ class PathFit:
     @property
     def row(self) -> NDArray[np.intp]:
         """The row nearest to each path."""
-        nearest = np.rint(self.position / self.row_step).astype(int)
+        return self.row_at(self.position)
+
+    def row_at(self, position: NDArray[np.float64]) -> NDArray[np.intp]:
+        nearest = np.rint(position / self.row_step).astype(int)
         return np.asarray((nearest - self.basis.first) % self.basis.grid)
 
     def add(self, user: Any, cosine: Any, delay: Any, gain: Any = None) -> None:

@@ -61,7 +61,7 @@ class Fans:
         gain = np.zeros((len(position), fit.gain.shape[1]), complex)
         self.all = Rays(fit.user[self._path], position, fit.phase[self._path], gain)
         self.unknowns: NDArray[Any] = np.zeros(len(fit.symbols))  # each user's, in effect
-        self._row = fit.row[self._path]
+        self._rows = np.stack([fit.row[self._path], fit.row_at(position)])
 
     @property
     def rays(self) -> Rays:
@@ -70,7 +70,8 @@ class Fans:
 
     def refine(self, residual: NDArray[Any], noise: NDArray[Any]) -> None:
         """``residual`` is what the present gains leave. ``noise`` is each beam's."""
-        gain, noise = self.all.gain, noise[self._row] / self._fit.symbols.shape[2]
+        # A fan may reach a noise source, whose rays would then seem to fade very fast.
+        gain, noise = self.all.gain, noise[self._rows].max(axis=0) / self._fit.symbols.shape[2]
         first = not gain.any()
         tried = first | (gain[:, 0] != 0)
         correlation = np.zeros_like(gain)
