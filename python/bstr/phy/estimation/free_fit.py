@@ -69,10 +69,8 @@ def _peaks_of(delays: NDArray[Any], power: NDArray[Any], most: int, least: float
 class _FreeFit:
     def __init__(self, layout: Layout, heard: Any, sent: Any, times: NDArray[Any]) -> None:
         self._heard, self._sent, self._times = heard, sent, times
-        # The symbols whose residual is kept. On many antennas, half of them tell enough.
-        self.some = slice(None, None, 2 if layout.antennas > 64 and len(heard) > 4 else 1)
         self._layout, self._frequencies = layout, layout.frequencies
-        self.residual, self.drift = heard[self.some], 0.0
+        self.residual, self.drift = heard, 0.0
         self.user, self.delay = np.zeros(0, np.intp), np.zeros(0)
         self.gain = np.zeros((len(heard), 0), np.complex64)
         self._faded = np.zeros((len(heard), 0, layout.subcarriers), np.complex64)  # each one's wave
@@ -88,14 +86,12 @@ class _FreeFit:
         taken = len(self.user) / self._heard[..., 0].size
         return float(np.vdot(self.residual, self.residual).real / self.residual.size / (1 - taken))
 
-    def _waves(self, user: Any, delay: Any, symbols: slice) -> NDArray[np.complex64]:
+    def _waves(self, user: Any, delay: Any) -> NDArray[np.complex64]:
         """(symbols, components, subcarriers)"""
-        waves = self._sent[:, symbols].swapaxes(0, 1).take(user, axis=1)
+        waves = self._sent.swapaxes(0, 1).take(user, axis=1)
         waves *= phasor(np.outer(-delay, self._frequencies))
         if self.drift:
-            waves *= phasor(np.outer(-self.drift * self._times[symbols], self._frequencies))[
-                :, None
-            ]
+            waves *= phasor(np.outer(-self.drift * self._times, self._frequencies))[:, None]
         return np.asarray(waves)
 
     def grow(self, users: Any) -> NDArray[np.intp]:
@@ -115,7 +111,7 @@ class _FreeFit:
         delay = np.array([when for _, when in found])
         if not found:
             return user
-        snapshots = (self._waves(user, delay, self.some) @ self.residual.conj()).conj().swapaxes(
+        snapshots = (self._waves(user, delay) @ self.residual.conj()).conj().swapaxes(
             0, 1
         ) / subcarriers
         _, size, right = np.linalg.svd(snapshots, full_matrices=False)
@@ -147,7 +143,7 @@ class _FreeFit:
 
         if not len(self.user):
             return
-        waves = self._waves(self.user, self.delay, slice(None))
+        waves = self._waves(self.user, self.delay)
         grams = [blas.cherk(1, symbol.T, trans=2) for symbol in waves]
         matched = (waves @ self._heard.conj()).conj()  # the waves are the larger array
         overlap = self.signature.conj() @ self.signature.T
@@ -158,7 +154,7 @@ class _FreeFit:
         size = np.linalg.norm(signature, axis=1) + np.float32(1e-30)
         self.gain, self.signature = gain * size, signature / size[:, None]
         self._faded = np.multiply(waves, self.gain[..., None], out=waves)
-        self.residual = self._heard[self.some] - waves[self.some].swapaxes(1, 2) @ self.signature
+        self.residual = self._heard - waves.swapaxes(1, 2) @ self.signature
 
     def move(self) -> float:
         """A Newton step on each delay and on the clock's drift; returns the power it promises."""
@@ -166,12 +162,11 @@ class _FreeFit:
             return 0.0
         along = self.signature @ self.residual.conj().swapaxes(1, 2)
         lever = (2 * np.pi * self._frequencies).astype(np.float32)
-        pull = (np.multiply(along, self._faded[self.some], out=along) @ lever).imag
-        stiffness = power_of(self.gain[self.some]) * np.sum(lever.astype(float) ** 2) + 1e-30
+        pull = (np.multiply(along, self._faded, out=along) @ lever).imag
+        stiffness = power_of(self.gain) * np.sum(lever.astype(float) ** 2) + 1e-30
         limit = 0.8 / lever.max()
         step = np.clip(pull.sum(axis=0) / stiffness.sum(axis=0), -limit, limit)
-        times = self._times[self.some]
-        times = times[:, None] - times @ stiffness / stiffness.sum(axis=0)
+        times = self._times[:, None] - self._times @ stiffness / stiffness.sum(axis=0)
         drift = float(np.sum(times * pull) / (np.sum(times**2 * stiffness) + 1e-30))
         self.delay, self.drift = self.delay + step, self.drift + drift
         return float(step @ pull.sum(axis=0) + drift * np.sum(times * pull)) / self.residual.size
@@ -206,7 +201,7 @@ def estimate_free_channel(received: Received, previous: Estimate | None, shift: 
         if fit.noise > (1 - _PROGRESS) * before or fit.noise < (1 + _PROGRESS) * usual:
             break
     beams = unitary_beams(layout.antennas)
-    residual = power_of((fit.residual / weight[fit.some, :, None]) @ beams).mean(axis=0).T
+    residual = power_of((fit.residual / weight[..., None]) @ beams).mean(axis=0).T
     residual *= np.float32(fit.noise / (np.mean(power_of(fit.residual)) + 1e-30))
     noise = Noise.of_residual(residual, len(fit.residual), layout.antennas)
     count = np.bincount(fit.user, minlength=layout.users)
