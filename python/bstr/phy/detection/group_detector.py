@@ -41,16 +41,13 @@ class GroupDetector:
         noise: Noise,
         beam_sets: dict[int, Indices] | None = None,
         retry: NDArray[np.bool_] | None = None,
-        guess: bool = False,
     ) -> None:
         self._profile, self._basis, self._channel = profile, basis, channel
         self._kind = detector_named(profile.receiver.detector)
         self._beams = computed(beams) if self._kind.on_grid else beams
         self._subcarriers = beams.shape[1] * TILE
         self._elements = beams.shape[0] * self._subcarriers
-        self.plan = make_plan(
-            profile, basis, channel, noise, self._subcarriers, beam_sets, retry, guess
-        )
+        self.plan = make_plan(profile, basis, channel, noise, self._subcarriers, beam_sets, retry)
         self._frequencies = layout_of(profile).numerology.frequencies(self._subcarriers)
         self.rotation = channel.common_rotation(self._frequencies)
 

@@ -27,8 +27,6 @@ class Effort(NamedTuple):
 QUICK = Effort(1.5, 0.02, 0.02, 12, 1)
 # For groups with a wide margin, on every F-th beam: 1 to 2 dB for a third of the work.
 HASTY = QUICK._replace(ignored_leakage=0.04, held_error=0.01, bands=3)
-# For a guess at the symbols that need only be right to some 12 dB.
-GUESS = Effort(1.25, 0.1, 1.0, 6, 1, 0.06, 6)
 # For the users who did not decode at once: most of them collide with a neighbour.
 THOROUGH = Effort(2.5, 0.002, 0.004, -1, 2)
 

@@ -90,10 +90,9 @@ class GroupBuilder:
         self._gain = np.ascontiguousarray(channel.gain.T, np.complex64)
         self._user = channel.user.astype(np.int32)
         self._slope = 2 * np.pi * layout.numerology.spacing_hz * channel.delay.astype(float)
-        self.band_frequencies = functools.cache(self._band_frequencies)
         self._held = functools.cache(functools.partial(HeldGains.of, channel, layout.users))
 
-    def _band_frequencies(self, band_tiles: int) -> NDArray[np.float64]:
+    def band_frequencies(self, band_tiles: int) -> NDArray[np.float64]:
         """The middle of each band of so many tiles."""
         starts = np.arange(0, self._subcarriers, band_tiles * TILE)
         ends = np.minimum(starts + band_tiles * TILE, self._subcarriers)

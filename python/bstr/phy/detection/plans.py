@@ -16,7 +16,6 @@ from ..transforms.windows import threshold_of, window_taps
 from ..waveform.layout import Layout, layout_of
 from .detectors import detector_named
 from .grouping import (
-    GUESS,
     HASTY,
     QUICK,
     THOROUGH,
@@ -82,17 +81,13 @@ def make_plan(
     subcarriers: int,
     beam_sets: dict[int, Indices] | None = None,
     retry: NDArray[np.bool_] | None = None,
-    guess: bool = False,
 ) -> Plan:
-    """With ``retry`` the plan is for those users alone, and takes more trouble over them.
-
-    One for a ``guess`` at the symbols may take less.
-    """
+    """With ``retry`` the plan is for those users alone, and takes more trouble over them."""
     layout, receiver = layout_of(profile), profile.receiver
     kind = detector_named(receiver.detector)
     may_hurry = kind.adaptive and retry is None
     may_hurry &= layout.antennas >= _LARGE_ARRAY and receiver.iterations > 1
-    effort = THOROUGH if retry is not None else GUESS if guess and may_hurry else QUICK
+    effort = THOROUGH if retry is not None else QUICK
     if beam_sets is None:
         beam_sets = beam_sets_of(layout, basis, channel, subcarriers, kind.on_grid, effort)
     if retry is not None:
@@ -121,9 +116,9 @@ def make_plan(
     groups = []
     for own, rows, level in zip(members, row_sets, builder.noise_levels(noise, row_sets)):
         own_effort, step = effort, 1
-        ample = may_hurry and (guess or builder.have_margin(own, float(middle(level)[0])))
+        ample = may_hurry and builder.have_margin(own, float(middle(level)[0]))
         if ample and nulls.apply(None, rows, level) is None:
-            own_effort, step = GUESS if guess else HASTY, receiver.fine_factor
+            own_effort, step = HASTY, receiver.fine_factor
             level = np.maximum(level, builder.floor(own, own_effort))
         rows = rows[(rows + basis.first) % step == 0]
         whitening, paths, ignored = whitening_of(basis, rows, loading / step), every_path, None

@@ -74,14 +74,14 @@ class JointPasses:
             wanted &= np.isin(np.arange(len(wanted)), list(self.detector.plan.beam_sets))
         return self._extrinsic
 
-    def _prepare(self, rough: bool = False) -> GroupDetector | FunctionDetector:
+    def _prepare(self) -> GroupDetector | FunctionDetector:
         profile, beams, symbols = self._profile, self._beams, self._layout.numerology.data_symbols
         channel, noise = self._channel.at_symbols(symbols), self._state.noise
         if self._kind.function:
             return FunctionDetector(profile, beams.spectrum.unwindowed, symbols, channel, noise)
         basis = basis_for(profile, beams.basis.taps)
         tiled = beams.tiled(basis, symbols)
-        detector = GroupDetector(profile, basis, tiled, channel, noise, None, self._retry, rough)
+        detector = GroupDetector(profile, basis, tiled, channel, noise, None, self._retry)
         if not self._free and self._retry is None:
             cosines, step = list(self._report.user_cosines), basis.step(self._layout)
             for user, rows in detector.plan.beam_sets.items():
